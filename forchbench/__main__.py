@@ -1,0 +1,3 @@
+from forchbench.cli import main
+
+main()

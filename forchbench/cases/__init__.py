@@ -1,0 +1,1 @@
+"""Users' files: case TOML, meshes and gridded fields."""

@@ -1,0 +1,187 @@
+"""Arithmetic in x, y and z. The text is parsed and walked; it is never executed."""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from forchbench.arrays import Floats
+from forchbench.errors import unknown
+
+LONGEST, DEEPEST, MOST_OPERATIONS = 2000, 30, 10_000
+CONSTANTS = {"pi": math.pi, "e": math.e}
+FUNCTIONS = {"min": 2, "max": 2, "atan2": 2, "where": 3}  # by number of arguments
+FUNCTIONS |= dict.fromkeys(["abs", "sqrt", "exp", "log", "log10", "floor", "ceil"], 1)
+FUNCTIONS |= dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1)
+OPERATORS: dict[type, Callable[..., Any]] = {
+    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
+    **{ast.Pow: operator.pow, ast.USub: operator.neg, ast.UAdd: lambda a: a, ast.Not: lambda a: 1 - a},
+    **{ast.And: operator.mul, ast.Or: lambda a, b: a + b - a * b},
+}
+COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Raises ValueError for anything but arithmetic. A comparison is 1 where it holds, else 0."""
+
+    tree: ast.expr
+    variables: frozenset[str]
+
+    @classmethod
+    def parse(cls, text: str) -> Expression:
+        if len(text) > LONGEST:
+            raise ValueError(f"an expression may have at most {LONGEST} characters")
+        if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > DEEPEST:
+            raise ValueError(f"an expression's nesting may be at most {DEEPEST} brackets deep")
+        plain = " ".join(text.lower().replace("^", "**").replace("−", "-").split())
+        plain = re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", plain)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(plain.replace("#", "?"), mode="eval").body
+            if _cost(tree, 0) > MOST_OPERATIONS:
+                raise ValueError(f"an expression may take at most {MOST_OPERATIONS} operations")
+        except SyntaxError as error:
+            raise ValueError(f"{text!r:.60} is not a number or an arithmetic expression") from error
+        except (RecursionError, MemoryError) as error:
+            raise ValueError("the expression's nesting is too deep") from error
+        return cls(
+            tree, frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name)) & set("xyz")
+        )
+
+    def at(self, points: Floats, tolerance: float = 0.0) -> Any:
+        """The values at points. Two sides of a comparison that are within the tolerance are equal."""
+        with np.errstate(all="ignore"):
+            return _evaluate(self.tree, dict(zip("xyz", points.T, strict=False)), tolerance)
+
+    def coefficient(self) -> Any:
+        """An NGSolve function of the coordinates."""
+        import ngsolve
+
+        with np.errstate(all="ignore"):
+            return _evaluate(self.tree, {name: getattr(ngsolve, name) for name in "xyz"}, 0.0)
+
+
+def _cost(node: ast.AST, depth: int) -> float:
+    """Check a node, and count its operations. NGSolve evaluates an operand again for each use."""
+    if depth > 200:
+        raise RecursionError
+    uses: float = 1
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return 1
+        case ast.Name(id=name):
+            if name not in (*"xyz", *CONSTANTS):
+                raise ValueError(unknown("name", name, (*"xyz", *CONSTANTS)))
+            return 1
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            if name not in FUNCTIONS:
+                raise ValueError(unknown("function", name, FUNCTIONS))
+            if len(operands) != FUNCTIONS[name]:
+                raise ValueError(f"{name} takes {FUNCTIONS[name]} argument(s)")
+            uses = 2 if name in ("min", "max") else 1
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+            operands, uses = [left, right], 4 if isinstance(op, ast.Pow) else 1
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+            operands = [operand]
+        case ast.BoolOp(op=op, values=operands):
+            uses = 2 ** (len(operands) - 1) if isinstance(op, ast.Or) else 1
+        case ast.Compare(left=left, ops=ops, comparators=others) if all(
+            isinstance(op, COMPARISONS) for op in ops
+        ):
+            operands, uses = [left, *others], 2
+        case ast.Tuple():
+            raise ValueError(
+                "a comma is ambiguous here: write decimals with a point, and no thousands separators"
+            )
+        case _:
+            raise ValueError(f"{ast.unparse(node)!r:.60} is not arithmetic")
+    return 1 + uses * sum(_cost(operand, depth + 1) for operand in operands)
+
+
+def _evaluate(node: Any, variables: Mapping[str, Any], tolerance: float) -> Any:
+    def walk(node: Any) -> Any:
+        match node:
+            case ast.Constant():
+                return np.float64(str(node.value))  # no huge integers
+            case ast.Name():
+                return np.float64(CONSTANTS[node.id]) if node.id in CONSTANTS else variables[node.id]
+            case ast.Call(func=ast.Name(id=name)):
+                return _call(name, *map(walk, node.args))
+            case ast.BinOp(op=ast.Pow()):
+                return _call("power", walk(node.left), walk(node.right))
+            case ast.BinOp():
+                return OPERATORS[type(node.op)](*_alike(walk(node.left), walk(node.right)))
+            case ast.UnaryOp():
+                return OPERATORS[type(node.op)](walk(node.operand))
+            case ast.BoolOp():
+                return reduce(OPERATORS[type(node.op)], _alike(*map(walk, node.values)))
+        sides = pairwise(_alike(*map(walk, [node.left, *node.comparators])))
+        tests = (_compare(op, a - b, tolerance) for op, (a, b) in zip(node.ops, sides, strict=True))
+        return reduce(operator.mul, tests)
+
+    return walk(node)
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.generic | float)
+
+
+def _alike(*values: Any) -> list[Any]:
+    """NumPy's scalars would try to swallow an NGSolve function, so they become Python's beside one."""
+    if all(map(_is_numeric, values)):
+        return list(values)
+    return [float(value) if _is_numeric(value) else value for value in values]
+
+
+def _compare(op: ast.cmpop, difference: Any, tolerance: float) -> Any:
+    if isinstance(op, ast.Lt | ast.Gt):
+        return _call("where", difference if isinstance(op, ast.Gt) else -difference, 1.0, 0.0)
+    excess = (
+        -difference
+        if isinstance(op, ast.GtE)
+        else difference
+        if isinstance(op, ast.LtE)
+        else _call("abs", difference)
+    )
+    beyond = _call("where", excess - tolerance, 1.0, 0.0)
+    return beyond if isinstance(op, ast.NotEq) else 1 - beyond
+
+
+def _call(name: str, *arguments: Any) -> Any:
+    if all(map(_is_numeric, arguments)):
+        special = {"min": np.minimum, "max": np.maximum, "where": lambda c, a, b: np.where(c > 0, a, b)[()]}
+        return (special.get(name) or getattr(np, name))(*arguments)
+    import ngsolve as ng
+
+    special = {
+        "abs": ng.Norm,
+        "where": ng.IfPos,
+        "min": lambda a, b: ng.IfPos(a - b, b, a),
+        "max": lambda a, b: ng.IfPos(a - b, a, b),
+        "log10": lambda a: ng.log(a) / math.log(10),
+        "tanh": lambda a: 1 - 2 / (ng.exp(2 * a) + 1),
+        "power": _power,
+    }
+    return (special.get(name) or getattr(ng, name))(*_alike(*arguments))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """NGSolve's general power goes through a logarithm, so whole powers of a negative base need care."""
+    import ngsolve as ng
+
+    if not (isinstance(exponent, float) and exponent.is_integer()):
+        return ng.CF(base) ** ng.CF(exponent)
+    if 0 <= exponent <= 4:
+        return base ** int(exponent)
+    return ng.Norm(base) ** ng.CF(exponent) * (ng.IfPos(base, 1, -1) if exponent % 2 else 1)

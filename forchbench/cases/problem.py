@@ -1,0 +1,35 @@
+"""A case file as a problem plugin."""
+
+from functools import partial
+from pathlib import Path
+
+from forchbench.cases.case import Case, naming
+from forchbench.model.equations import Equations
+from forchbench.model.flow import Flow
+from forchbench.model.spaces import Spaces
+from forchbench.plugins.base import Problem
+from forchbench.plugins.registry import Provider, Registry
+
+
+def case_provider(path: Path) -> Provider:
+    case = Case(path)
+    flow = case.flow()
+    with naming(path):  # what a solve would refuse is refused now, before any cell
+        flow.validate(order=4)
+        Equations(Spaces(flow, Registry().get("discretisation", "rt").make(), 0))
+    return Provider(partial(_problem, case), case.digest)
+
+
+def _problem(case: Case) -> type[Problem]:
+    class CaseProblem(Problem):
+        name = case.path.stem
+        grid = {"kappa": [1], "forchheimer": [1], "r": [case.r], "n": [1], "degree": [case.degree]}  # noqa: RUF012
+        discretisation = case.discretisation
+
+        def flow(self, n: int, r: float) -> Flow:
+            return case.flow(n, r)
+
+        def size(self, n: int) -> tuple[int, int]:
+            return case.mesh.dim, len(case.mesh.cells) * n**case.mesh.dim
+
+    return CaseProblem

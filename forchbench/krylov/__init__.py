@@ -1,0 +1,1 @@
+"""Linear algebra on NumPy vectors. Nothing here knows of flow."""

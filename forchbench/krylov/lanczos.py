@@ -1,0 +1,143 @@
+"""The condition number max|λ| / min|λ| of PA, for symmetric A and positive definite P.
+
+min|λ| is an interior eigenvalue of an indefinite operator, and Ritz values wander through the gap
+around 0. The singular values of the rectangular (m+1)×m Lanczos matrix do not: they lie in
+[min|λ|, max|λ|], and their ratio rises monotonically to the condition number.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forchbench.arrays import Floats
+from forchbench.krylov.operators import Apply
+from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
+
+NOT_SYMMETRIC = "the preconditioner is not symmetric"
+SINGULAR = "the operator is singular to working precision"
+LARGEST_RESOLVED = 1e13  # beyond this ratio, round-off in max|λ| swamps min|λ|
+
+
+@dataclass(frozen=True)
+class LanczosResult:
+    status: str
+    lambda_min: float
+    lambda_max: float
+    alphas: list[float]
+    betas: list[float]
+
+    @property
+    def cond(self) -> float:
+        """A lower bound, unless `converged`."""
+        return self.lambda_max / self.lambda_min if self.lambda_min else math.nan
+
+    @property
+    def steps(self) -> int:
+        return len(self.alphas)
+
+    @property
+    def converged(self) -> bool:
+        return self.status == CONVERGED
+
+    def spectrum(self) -> Floats:
+        """Ritz values, without those that stray into the gap (−min|λ|, min|λ|)."""
+        values = np.linalg.eigvalsh(_lanczos_matrix(self.alphas, self.betas)[:-1])
+        return values[abs(values) >= self.lambda_min * (1 - 1e-3)]
+
+
+def lanczos(
+    A: Apply,
+    P: Apply,
+    scales: Sequence[Floats],
+    *,
+    tolerance: float,
+    max_steps: int,
+    seed: int,
+    project: Apply | None = None,
+) -> LanczosResult:
+    """Estimate the extremes of |λ|. `scales` gives, block by block, the natural size of a residual.
+
+    The estimate has converged when both of these hold:
+
+    - it rose by less than tolerance / 2 over the last quarter of the steps;
+    - an eigenvalue further out than the tolerance could have stayed hidden only if the start vector
+      held less than 1 / max(10⁷, 300 N) of it, against the 1 / N that is typical for N unknowns.
+    """
+    alphas: list[float] = []
+    betas: list[float] = []
+    estimates = {0: 0.0}
+    evidence, checkpoint = max(1e7, 300 * sum(map(len, scales))), 2
+    try:
+        r, z = _start(P, scales, np.random.default_rng(seed), project or (lambda r: r))
+        for step, (alpha, beta, _) in enumerate(lanczos_process(A, P, r, z, project), start=1):
+            alphas.append(alpha)
+            betas.append(beta)
+            if step < min(checkpoint, max_steps) and beta > 0:
+                continue
+            checkpoint = step + max(2, step // (10 if step < 300 else 4))  # an SVD costs more than a step
+            high, low = np.linalg.svd(_lanczos_matrix(alphas, betas), compute_uv=False)[[0, -1]].tolist()
+            if low * LARGEST_RESOLVED <= high:
+                return LanczosResult(SINGULAR, high / LARGEST_RESOLVED, high, alphas, betas)
+            estimates[step] = high / low
+            earlier = max(cond for past, cond in estimates.items() if past <= 0.75 * step)
+            edges = [sign * x for sign in (1, -1) for x in (low * (1 - tolerance), high * (1 + tolerance))]
+            if beta == 0 or (
+                high / low <= earlier * (1 + tolerance / 2)
+                and all(_weight_is_below(1 / evidence, edge, alphas, betas) for edge in edges)
+            ):
+                return LanczosResult(CONVERGED, low, high, alphas, betas)
+            if step >= max_steps:
+                break
+    except Breakdown as breakdown:
+        return LanczosResult(str(breakdown), math.nan, math.nan, alphas, betas)
+    return LanczosResult(ITERATION_LIMIT, low, high, alphas, betas)
+
+
+def _weight_is_below(bound: float, x: float, alphas: list[float], betas: list[float]) -> bool:
+    """An eigenvalue at x has at most the weight 1 / Σ p_k(x)², with p_k the Lanczos polynomials."""
+    older, old, total, coupling = 0.0, 1.0, 1.0, 0.0
+    for alpha, beta in zip(alphas, betas, strict=True):
+        older, old, coupling = old, ((x - alpha) * old - coupling * older) / beta, beta
+        total += old * old
+        if total * bound > 1:
+            return True
+    return False
+
+
+def dense_cond(A: Apply, P: Apply, scales: Sequence[Floats], nullity: int = 0) -> float:
+    """The same number from all eigenvalues of dense matrices, as a cross-check."""
+    scale = np.concatenate(scales)
+    scaled_P = np.array([P(column) * scale for column in np.diag(scale)])
+    scaled_A = np.array([A(column) / scale for column in np.diag(1 / scale)])
+    root = np.linalg.cholesky(scaled_P)
+    sizes = np.sort(abs(np.linalg.eigvalsh(root.T @ scaled_A @ root)))
+    return float(sizes[-1] / sizes[nullity])
+
+
+def _start(
+    P: Apply, scales: Sequence[Floats], rng: np.random.Generator, project: Apply
+) -> tuple[Floats, Floats]:
+    """A random r, and P r, in which every block has the same P-norm."""
+    scale = np.concatenate(scales)
+    block = np.repeat(np.arange(len(scales)), [len(part) for part in scales])
+    r, z, probe = np.zeros((3, len(scale)))
+    for index in range(len(scales)):
+        part = project(np.where(block == index, scale * rng.standard_normal(len(scale)), 0))
+        image = P(part)
+        if size := norm(part, image):
+            r += part / size
+            z += image / size
+            probe += part * rng.standard_normal(len(scale)) / size
+    image = P(probe)
+    if abs(r @ image - probe @ z) > 1e-6 * norm(r, z) * norm(probe, image):
+        raise Breakdown(NOT_SYMMETRIC)
+    return r, z
+
+
+def _lanczos_matrix(alphas: list[float], betas: list[float]) -> Floats:
+    k = np.arange(len(alphas))
+    matrix = np.zeros((len(k) + 1, len(k)))
+    matrix[k, k], matrix[k + 1, k], matrix[k[:-1], k[1:]] = alphas, betas, betas[:-1]
+    return matrix

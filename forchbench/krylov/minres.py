@@ -1,0 +1,90 @@
+"""Preconditioned MINRES (Paige and Saunders, SIAM J. Numer. Anal. 12, 1975)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from forchbench.arrays import Floats
+from forchbench.krylov.operators import Apply
+from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
+
+ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
+STAGNATED = "round-off keeps the true residual above the tolerance"
+
+
+@dataclass(frozen=True)
+class MinresResult:
+    x: Floats
+    status: str
+    residual: float  # ‖b − Ax‖_P / ‖b‖_P, recomputed from x
+    history: list[float]  # the recurrence's value of the same, from iteration 0
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def converged(self) -> bool:
+        return self.status == CONVERGED
+
+
+def minres(
+    A: Apply,
+    P: Apply,
+    b: Floats,
+    *,
+    rtol: float,
+    atol: float = 0.0,
+    max_iterations: int,
+    project: Apply | None = None,
+) -> MinresResult:
+    """Solve Ax = b from x = 0, until the recomputed ‖b − Ax‖_P ≤ atol + rtol ‖b‖_P.
+
+    Where the recurrence claims convergence and the true residual disagrees, the iteration
+    restarts from the true residual for as long as that keeps halving.
+    """
+    x, history, residual = np.zeros_like(b), [1.0], math.nan
+    try:
+        r, z = b, P(b)
+        size = initial = norm(r, z)
+        if initial <= atol:
+            return MinresResult(x, ZERO_RIGHT_HAND_SIDE, float(initial > 0), history)
+        target = atol + rtol * initial
+        while True:
+            remaining = max_iterations + 1 - len(history)
+            for estimate in islice(_iterate(lanczos_process(A, P, r, z, project), x, size), remaining):
+                history.append(estimate / initial)
+                if estimate <= target:
+                    break
+            r = project(b - A(x)) if project else b - A(x)
+            z = P(r)
+            before, size = size, norm(r, z)
+            residual = size / initial
+            if size <= target:
+                return MinresResult(x, CONVERGED, residual, history)
+            if len(history) > max_iterations:
+                return MinresResult(x, ITERATION_LIMIT, residual, history)
+            if size > before / 2:
+                return MinresResult(x, STAGNATED, residual, history)
+    except Breakdown as breakdown:
+        return MinresResult(x, str(breakdown), math.nan, history)
+
+
+def _iterate(process: Iterator[tuple[float, float, Floats]], x: Floats, eta: float) -> Iterator[float]:
+    """Update x in place by Givens QR of the Lanczos matrix, and yield each residual norm."""
+    w, w_old = np.zeros_like(x), np.zeros_like(x)
+    c = c_old = 1.0
+    s = s_old = beta = 0.0
+    for alpha, beta_next, z in process:
+        diagonal = c * alpha - c_old * s * beta
+        pivot = math.hypot(diagonal, beta_next)
+        if pivot == 0:
+            raise Breakdown("the matrix is singular and the right-hand side is outside its range")
+        w, w_old = (z - (s * alpha + c_old * c * beta) * w - (s_old * beta) * w_old) * (1 / pivot), w
+        c_old, s_old, c, s, beta = c, s, diagonal / pivot, beta_next / pivot, beta_next
+        x += (c * eta) * w
+        eta *= -s
+        yield abs(eta)

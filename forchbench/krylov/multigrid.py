@@ -1,0 +1,59 @@
+"""Symmetric multigrid cycles: Gauss–Seidel smoothing around corrections from subspaces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from forchbench.arrays import Floats, Sparse
+from forchbench.krylov.direct import cholesky
+from forchbench.krylov.operators import Operator
+
+COARSEST = 500  # unknowns at which a factorisation is cheaper than another level
+
+
+def corrected_smoother(
+    matrix: Sparse, subspaces: Sequence[tuple[Sparse, Operator]] = (), sweeps: int = 1
+) -> Operator:
+    """Smooth forward, correct from each (embedding, solver) in turn and back again, smooth backward.
+
+    The result is symmetric, and positive definite if no solver overshoots its subspace twofold.
+    """
+    from pyamg.amg_core import gauss_seidel
+
+    matrix, size = as_csr(matrix), matrix.shape[0]
+    visits = [(as_csr(embedding), as_csr(embedding.T), solver) for embedding, solver in subspaces]
+    visits += visits[-2::-1]
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    directions = [(0, size, 1), (size - 1, -1, -1)] * sweeps
+
+    def cycle(b: Floats) -> Floats:
+        x, b = np.zeros(size), np.ascontiguousarray(b)
+        for rows in directions[:sweeps]:
+            gauss_seidel(*arrays, x, b, *rows)
+        for embedding, restriction, solver in visits:
+            x += embedding @ solver.matvec(restriction @ (b - matrix @ x))
+        for rows in directions[sweeps:]:
+            gauss_seidel(*arrays, x, b, *rows)
+        return x
+
+    return Operator(size, cycle)
+
+
+def amg(matrix: Sparse, sweeps: int = 2) -> Operator:
+    """One V-cycle of Ruge–Stüben AMG, with PyAMG's second pass, for a positive definite matrix."""
+    from pyamg import ruge_stuben_solver
+
+    levels = ruge_stuben_solver(as_csr(matrix), CF=("RS", {"second_pass": True}), max_coarse=COARSEST).levels
+    # PyAMG's own cycle spends more on checks and residual norms than on smoothing.
+    cycle = cholesky(levels[-1].A)
+    for level in reversed(levels[:-1]):
+        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps)
+    return cycle
+
+
+def as_csr(matrix: Sparse) -> Sparse:
+    """CSR with the 32-bit indices that PyAMG's kernels take."""
+    matrix = sp.csr_array(matrix)
+    matrix.indices, matrix.indptr = sp.safely_cast_index_arrays(matrix)
+    return matrix

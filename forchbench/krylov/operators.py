@@ -1,0 +1,86 @@
+"""Matrix-free linear maps that add, scale and stack."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from forchbench.arrays import Floats
+
+Apply = Callable[[Floats], Floats]
+
+
+class Operator:
+    """A square linear map given by its action. SciPy accepts it wherever it takes a LinearOperator.
+
+    >>> double = Operator(2, lambda x: 2 * x)
+    >>> (double + double / 2).matvec(np.ones(2))
+    array([3., 3.])
+    """
+
+    dtype = np.dtype(float)
+    __array_ufunc__ = None  # so that a NumPy scalar times an operator reaches __rmul__
+
+    def __init__(self, size: int, matvec: Apply) -> None:
+        self.shape = (size, size)
+        self.matvec = matvec
+
+    def __add__(self, other: Operator) -> Operator:
+        return Operator(self.shape[0], lambda x: self.matvec(x) + other.matvec(x))
+
+    def __mul__(self, scale: float) -> Operator:
+        return Operator(self.shape[0], lambda x: scale * self.matvec(x))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scale: float) -> Operator:
+        return self * (1 / scale)
+
+
+class BlockDiagonal(Operator):
+    """Operators acting on consecutive slices of a vector."""
+
+    def __init__(self, blocks: list[Operator]) -> None:
+        ends = np.cumsum([block.shape[0] for block in blocks]).tolist()
+        parts = [(b.matvec, slice(end - b.shape[0], end)) for b, end in zip(blocks, ends, strict=True)]
+        super().__init__(ends[-1], lambda x: np.concatenate([apply(x[part]) for apply, part in parts]))
+        self.blocks = blocks
+
+
+def block_diagonal(*blocks: Any) -> Operator:
+    """The block-diagonal operator of the given blocks: operators, or NGSolve or SciPy matrices."""
+    return BlockDiagonal([as_operator(block) for block in blocks])
+
+
+def as_operator(matrix: Any) -> Operator:
+    """Wrap an NGSolve BaseMatrix, a SciPy LinearOperator or a SciPy matrix."""
+    if isinstance(matrix, Operator):
+        return matrix
+    if hasattr(matrix, "CreateColVector"):
+        return _from_ngsolve(matrix)
+    if len(getattr(matrix, "shape", ())) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise TypeError(f"expected a square BaseMatrix, LinearOperator or Operator, got {matrix!r:.80}")
+    # The copy keeps an operator that works in place away from the Krylov vectors.
+    return Operator(matrix.shape[0], lambda x: np.array(matrix @ x.copy(), dtype=float).ravel())
+
+
+def _from_ngsolve(matrix: Any) -> Operator:
+    source, target = matrix.CreateRowVector(), matrix.CreateColVector()
+    inputs, outputs = _views(source), _views(target)
+    ends = np.cumsum([len(view) for view in inputs])
+
+    def matvec(x: Floats) -> Floats:
+        for view, part in zip(inputs, np.split(x, ends[:-1]), strict=True):
+            view[:] = part
+        target.data = matrix * source
+        return np.concatenate(outputs)
+
+    return Operator(int(ends[-1]), matvec)
+
+
+def _views(vector: Any) -> list[Floats]:
+    if hasattr(vector, "nblocks"):
+        return [view for block in range(vector.nblocks) for view in _views(vector[block])]
+    return [vector.FV().NumPy()]

@@ -1,0 +1,49 @@
+"""The Lanczos process, on which both MINRES and the condition estimate rest."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from forchbench.arrays import Floats
+from forchbench.krylov.operators import Apply
+
+CONVERGED = "converged"
+ITERATION_LIMIT = "iteration limit reached"
+INDEFINITE = "the preconditioner is not positive definite"
+NOT_FINITE = "a NaN or an infinity appeared"
+
+
+class Breakdown(ArithmeticError):
+    """The recurrence cannot go on. The message is the status."""
+
+
+def norm(r: Floats, z: Floats) -> float:
+    """‖r‖_P = √(rᵀz), given z = P r."""
+    square = float(r @ z)
+    if not math.isfinite(square):
+        raise Breakdown(NOT_FINITE)
+    if square <= 0 and r.any():
+        raise Breakdown(INDEFINITE)
+    return math.sqrt(square)
+
+
+def lanczos_process(
+    A: Apply, P: Apply, r: Floats, z: Floats, project: Apply | None = None
+) -> Iterator[tuple[float, float, Floats]]:
+    """Yield (α_k, β_{k+1}, z_k) of the recurrence β_{k+1} v_{k+1} = A z_k − α_k v_k − β_k v_{k−1}.
+
+    Here z_k = P v_k, the v_k are orthonormal in the P inner product, and v_1 ∝ r, with z = P r.
+    For a singular A, `project` maps onto its range. The process ends when β is 0.
+    """
+    beta, previous = norm(r, z), np.zeros_like(r)
+    while beta > 0:
+        v, direction = r * (1 / beta), z * (1 / beta)
+        r = A(direction) - beta * previous
+        alpha = float(r @ direction)
+        r -= alpha * v
+        if project:
+            r = project(r)
+        z = P(r)
+        beta, previous = norm(r, z), v
+        yield alpha, beta, direction

@@ -1,0 +1,1 @@
+"""The equations: meshes, coefficients, the tangent system, Newton's method and norms."""

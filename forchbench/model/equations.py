@@ -1,0 +1,160 @@
+"""The discrete nonlinear equations N(u) + Bᵀp = load, B u = −source, in batches of cells.
+
+NGSolve assembles the loads, once. N and its derivative are needed at every Newton step, and come
+from matrix products with the reference basis, which is several times faster.
+"""
+
+from typing import Any
+
+import numpy as np
+from ngsolve import BND, IntegrationRule, Integrate
+
+from forchbench.arrays import Floats
+from forchbench.errors import InputError
+from forchbench.model.coefficients import SIMPLEX, as_cf, as_field, sample
+from forchbench.model.parallel import batches, in_batches
+from forchbench.model.spaces import Spaces, assemble_vector
+
+
+class Equations:
+    def __init__(self, spaces: Spaces) -> None:
+        self.spaces, self.flow = spaces, spaces.flow
+        mesh, reference = spaces.mesh, spaces.reference
+        self.cell_dofs, self.cells = spaces.cell_dofs, len(mesh.cells)
+        self.orientation = np.sign(mesh.determinants)[:, None]
+        self._basis = reference.velocity.reshape(len(reference.velocity), -1)
+        products = np.einsum("miq,njq,q->ijqmn", reference.velocity, reference.velocity, reference.weights)
+        self._products = products.reshape(-1, len(self._basis) ** 2)
+        self._weighted_basis = (reference.velocity * reference.weights).reshape(self._basis.shape).T
+        self._volumes = abs(mesh.determinants)[:, None]
+        self._piola = mesh.jacobians / mesh.determinants[:, None, None]
+        self.forchheimer = sample(self.flow.forchheimer, mesh, reference.points)[..., 0]
+        self._r = self.flow.indices
+        self.largest_r = float(np.max(self._r))
+        self.linear = self.largest_r == 2 or not self.forchheimer.any()
+        self._darcy = np.empty((self.cells, len(self._basis), len(self._basis)))
+        self.darcy_resistance = np.empty(self.cells)  # ⟨κ⁻¹⟩
+        for batch in batches(self.cells):
+            self._assemble_darcy(batch)
+        self._assemble_data()
+
+    def _assemble_darcy(self, batch: slice) -> None:
+        mesh, points, piola = self.spaces.mesh, self.spaces.reference.points, self._piola[batch]
+        constant = isinstance(as_field(self.flow.kappa), np.ndarray)
+        kappa = sample(self.flow.kappa, mesh, points[:1] if constant else points, batch)
+        if kappa.shape[-1] == 1:
+            self.darcy_resistance[batch] = (1 / kappa).mean(axis=(1, 2))
+            tensor = (piola.mT @ piola)[..., None] / kappa[:, None, None, :, 0]
+        else:
+            inverse = np.linalg.inv(kappa.reshape(*kappa.shape[:2], mesh.dim, mesh.dim))
+            self.darcy_resistance[batch] = np.einsum("cqii->cq", inverse).mean(axis=1) / mesh.dim
+            tensor = (piola.mT[:, None] @ inverse @ piola[:, None]).transpose(0, 2, 3, 1)
+        self._darcy[batch] = self._integrate(np.broadcast_to(tensor, (*tensor.shape[:3], len(points))), batch)
+
+    def _integrate(self, tensor: Floats, batch: slice) -> Floats:
+        """(Tφ, φ) on each cell, for T pulled back to the reference cell and indexed (cell, i, j, point)."""
+        matrices = tensor.reshape(len(tensor), -1) @ self._products
+        matrices *= self._volumes[batch]
+        return matrices.reshape(self._darcy[batch].shape)
+
+    def _assemble_data(self) -> None:
+        spaces, flow, mesh = self.spaces, self.flow, self.spaces.mesh
+        V, Q = spaces.velocity, spaces.pressure
+        v, q = V.TestFunction(), Q.TestFunction()
+        given = [(mesh.boundary([name]), as_cf(value)) for name, value in flow.pressure.items()]
+        rule = IntegrationRule(SIMPLEX[mesh.dim - 1], 2)
+        values = np.concatenate([p(mesh.ngsolve.MapToAllElements(rule, at)) for at, p in given] or [[0.0]])
+        # Pressures are measured from a datum, so that a small drop at a great depth keeps its digits.
+        self.datum, self.pressure_range = float(values.max() + values.min()) / 2, float(np.ptp(values))
+        self.load, self.source, self.lift = np.zeros(V.ndof), np.zeros(Q.ndof), np.zeros(V.ndof)
+        for region, p in given:
+            self.load -= assemble_vector(V, (p - self.datum) * v.Trace() * flow.normal * spaces.ds(region))
+        for region, speed in flow.inflow_speeds():
+            self.lift += spaces.flux_lift(-speed * flow.normal, region).vec.FV().NumPy()
+        self.body_load = 0.0 if flow.force is None else assemble_vector(V, as_cf(flow.force) * v * spaces.dx)
+        self.load += self.body_load
+        if flow.source is not None:
+            self.source += assemble_vector(Q, as_cf(flow.source) * q * spaces.dx)
+        data = {"force or boundary pressure": self.load, "source": self.source, "inflow": self.lift}
+        for name, vector in data.items():
+            if not np.isfinite(vector).all():
+                raise InputError(f"the {name} is NaN or infinite somewhere")
+        if flow.floats:
+            self._balance_source()
+
+    def _balance_source(self) -> None:
+        """With no pressure boundary, what enters must leave. Only quadrature error is forgiven."""
+        spaces, flow, mesh = self.spaces, self.flow, self.spaces.mesh.ngsolve
+        supplies = (self.source + self.divergence(self.lift)) * spaces.constant
+        net, gross = supplies.sum(), abs(supplies).sum()
+        if abs(net) > 1e-10 * gross:
+            order = spaces.order + 6
+            exact = sum(
+                Integrate(speed, mesh, BND, order, definedon=at) for at, speed in flow.inflow_speeds()
+            )
+            exact += 0 if flow.source is None else Integrate(as_cf(flow.source), mesh, order=order)
+            if abs(exact) > max(1e-10 * gross, min(abs(net - exact), 1e-3 * gross)):
+                raise InputError(
+                    "incompatible data: no boundary has a pressure, so inflows and sources must cancel, "
+                    f"but they add up to {exact:.6g}"
+                )
+        self.source -= net * spaces.integrals / spaces.mesh.volume
+
+    def gather(self, local: Floats) -> Floats:
+        """Add the cells' contributions to each velocity DoF."""
+        return np.bincount(self.cell_dofs.ravel(), local.ravel(), len(self.load))
+
+    def divergence(self, u: Floats) -> Floats:
+        """B u."""
+        return (self.orientation * (u[self.cell_dofs] @ self.spaces.reference.B.T)).ravel()
+
+    def gradient(self, p: Floats) -> Floats:
+        """Bᵀp, before gathering."""
+        return self.orientation * (p.reshape(self.cells, -1) @ self.spaces.reference.B)
+
+    def _velocities(self, u: Floats, batch: slice) -> tuple[Floats, Floats]:
+        """At the quadrature points: the pull-back of u as a covector, and |u|²."""
+        piola = self._piola[batch]
+        values = piola @ (u[self.cell_dofs[batch]] @ self._basis).reshape(len(piola), piola.shape[1], -1)
+        return piola.mT @ values, np.einsum("ciq,ciq->cq", values, values)
+
+    def _drag(self, square: Floats, batch: slice) -> tuple[Floats, Any]:
+        """F|u|^(r−2), and r."""
+        r = self._r[batch] if np.ndim(self._r) else self._r
+        return self.forchheimer[batch] * square ** (r / 2 - 1), r
+
+    def fastest(self, u: Floats) -> float:
+        """The largest speed where F > 0, or anywhere if the problem is linear."""
+
+        def work(batch: slice) -> float:
+            return self._velocities(u, batch)[1].max(
+                where=self.linear | (self.forchheimer[batch] > 0), initial=0
+            )
+
+        return max(in_batches(work, self.cells)) ** 0.5
+
+    def resistance(self, u: Floats) -> Floats:
+        """N(u) = (κ⁻¹u + F|u|^(r−2)u, v), before gathering."""
+
+        def work(batch: slice) -> Floats:
+            covector, square = self._velocities(u, batch)
+            covector *= self._drag(square, batch)[0][:, None]
+            inertia = self._volumes[batch] * (covector.reshape(len(square), -1) @ self._weighted_basis)
+            return inertia + np.einsum("cmn,cn->cm", self._darcy[batch], u[self.cell_dofs[batch]])
+
+        return np.concatenate(in_batches(work, self.cells))
+
+    def tangent(self, u: Floats, slowest: float) -> Floats:
+        """The cells' matrices (W(u)φ, φ), where |u| counts as at least `slowest` > 0."""
+        matrices = np.empty_like(self._darcy)
+
+        def work(batch: slice) -> None:
+            covector, square = self._velocities(u, batch)
+            square = np.maximum(square, slowest**2)
+            (drag, r), piola = self._drag(square, batch), self._piola[batch]
+            tensor = covector[:, :, None] * (covector * ((r - 2) * drag / square)[:, None])[:, None]
+            tensor += (piola.mT @ piola)[..., None] * drag[:, None, None]
+            np.add(self._darcy[batch], self._integrate(tensor, batch), out=matrices[batch])
+
+        in_batches(work, self.cells)
+        return matrices

@@ -1,0 +1,76 @@
+"""Auxiliary-space multigrid for H(div) (Hiptmair and Xu, SIAM J. Numer. Anal. 45, 2007).
+
+A velocity splits into a rough part, which a smoother handles; a continuous vector field; and the
+curl of a potential, the kernel of div, which no smoother sees. AMG handles the last two.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import scipy.sparse as sp
+from ngsolve import CF, H1, ConvertOperator, HCurl, Id, curl, grad
+
+from forchbench.arrays import Sparse
+from forchbench.krylov.multigrid import amg, corrected_smoother
+from forchbench.krylov.operators import Operator, block_diagonal
+from forchbench.model.spaces import restrict
+
+
+@dataclass(frozen=True)
+class AuxiliarySpaces:
+    nodal_velocity: list[Sparse]  # for each component, continuous P₁ → velocities
+    curl: Sparse  # potentials → velocities
+    nodal_potential: list[Sparse]  # for each component, continuous P₁ → potentials
+
+
+def auxiliary_spaces(system: Any) -> AuxiliarySpaces:
+    mesh, velocity, boundary = system.mesh, system.velocity, system.flux_boundary
+    nodal, order = H1(mesh, order=1, dirichlet=boundary), velocity.globalorder
+    components = [nodal.TrialFunction() * Id(mesh.dim)[axis, :] for axis in range(mesh.dim)]
+    if mesh.dim == 2:
+        potential = H1(mesh, order=order + 1, dirichlet=boundary)
+        gradient = grad(potential.TrialFunction())
+        rotated, potential_components = CF((gradient[1], -gradient[0])), [nodal.TrialFunction()]
+    else:
+        potential = HCurl(mesh, order=order and order + 1, dirichlet=boundary)
+        rotated, potential_components = curl(potential.TrialFunction()), components
+    rotation = _interpolation(potential, rotated, velocity)
+    turning = rotation.count_nonzero(axis=0) > 0  # NGSolve's higher-order basis includes pure gradients
+    return AuxiliarySpaces(
+        [_interpolation(nodal, field, velocity) for field in components],
+        rotation[:, turning],
+        [_interpolation(nodal, field, potential)[turning] for field in potential_components],
+    )
+
+
+def _interpolation(source: Any, field: Any, target: Any) -> Sparse:
+    matrix = restrict(ConvertOperator(source, target, trial_cf=field), target, source)
+    # Entries that are zero but for round-off would fill every Galerkin product.
+    matrix.data[abs(matrix.data) < 1e-12 * abs(matrix.data).max(initial=0)] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def hiptmair_xu(matrix: Sparse, spaces: AuxiliarySpaces) -> Operator:
+    subspaces = _nodal_subspace(matrix, spaces.nodal_velocity)
+    if spaces.curl.shape[1]:
+        on_potentials = _galerkin(matrix, spaces.curl)
+        solver = corrected_smoother(on_potentials, _nodal_subspace(on_potentials, spaces.nodal_potential))
+        subspaces.insert(0, (spaces.curl, solver))
+    return corrected_smoother(matrix, subspaces, sweeps=2)
+
+
+def _nodal_subspace(matrix: Sparse, components: list[Sparse]) -> list[tuple[Sparse, Operator]]:
+    """The components' Galerkin matrices add up to a scalar Laplacian, which then serves for each."""
+    if not components[0].shape[1]:
+        return []
+    laplacian = sum(_galerkin(matrix, embedding) for embedding in components)
+    # Solving for d components at once can overshoot d-fold, and a cycle bears at most twofold.
+    cycle = min(1, 2 / len(components)) * amg(laplacian)
+    return [(sp.hstack(components), block_diagonal(*[cycle] * len(components)))]
+
+
+def _galerkin(matrix: Sparse, embedding: Sparse) -> Sparse:
+    """EᵀAE, shifted by the round-off left where div·curl cancels, so that it stays definite."""
+    round_off = 1e-14 * (embedding.power(2).T @ matrix.diagonal())
+    return embedding.T.tocsr() @ (matrix @ embedding) + sp.diags_array(round_off)

@@ -1,0 +1,44 @@
+"""Progress and notices. Both go to standard error, so that standard output holds only results."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+BAR_SECONDS, LINE_SECONDS = 0.1, 30.0
+
+
+def notify(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Callable[[], None]]:
+    """Yields the function to call after each cell: a bar on a terminal, else a line now and then."""
+    done, shown, bar = 0, time.monotonic(), None
+    if sys.stderr.isatty() and total:
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        # No refresh thread and no redirection, because workers are forked while the bar is up.
+        quiet = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
+        bar = Progress(*columns, console=Console(stderr=True), transient=True, **quiet)
+        task = bar.add_task("cells", total=total)
+        bar.start()
+
+    def advance() -> None:
+        nonlocal done, shown
+        done += 1
+        if time.monotonic() - shown > (BAR_SECONDS if bar else LINE_SECONDS):
+            shown = time.monotonic()
+            if bar:
+                bar.update(task, completed=done, refresh=True)
+            else:
+                notify(f"{done} of {total} cells")
+
+    try:
+        yield advance
+    finally:
+        if bar:
+            bar.stop()

@@ -1,0 +1,21 @@
+from ngsolve import Inv
+
+from forchbench import InputError, Operator, Preconditioner, TangentSystem, block_diagonal, mean
+
+
+class AugmentedLagrangian(Preconditioner):
+    """(A + BᵀQ⁻¹B)⁻¹ and Q⁻¹, with Q = (⟨W⁻¹⟩p, q)/(γL²): cond tends to 1 as γ grows."""
+
+    name = "augmented-lagrangian"
+    gamma: float = 100.0
+
+    def __post_init__(self) -> None:
+        if self.gamma <= 0:
+            raise InputError(f"gamma must be positive, not {self.gamma:g}")
+
+    def build(self, system: TangentSystem) -> Operator:
+        (p, q), A, B = system.pressure.TnT(), system.A, system.B
+        weight = mean(Inv(system.resistance)) / (self.gamma * system.diameter**2)
+        # The same matrix must stand in both blocks: a pointwise weight on div·div stalls at cond 2.
+        Q_inverse = system.cellwise_inverse(weight * p * q * system.dx)
+        return block_diagonal(system.inverse(A + B.T @ Q_inverse @ B), Q_inverse)
