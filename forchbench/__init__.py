@@ -4,6 +4,7 @@ The names in `__all__` are the public interface; docs/python.md lists them. Each
 first used, so that reading results does not load NGSolve.
 """
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -62,8 +63,18 @@ else:
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
             if name in names:
-                return getattr(import_module(f"forchbench.{module}"), name)
+                return getattr(_import_quickly(f"forchbench.{module}"), name)
         raise AttributeError(f"module 'forchbench' has no attribute '{name}'")
+
+    def _import_quickly(module: str) -> Any:
+        """Garbage collections find nothing while NGSolve and SciPy load, and take a sixth of the time."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return import_module(module)
+        finally:
+            if collecting:
+                gc.enable()
 
     def __dir__() -> list[str]:
         return __all__

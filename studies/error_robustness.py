@@ -13,8 +13,8 @@ grad_p, div_u = CF((p.Diff(x), p.Diff(y))), u[0].Diff(x) + u[1].Diff(y)
 
 def flow(kappa: float, F: float, r: float, n: int) -> Flow:
     force = u / kappa + F * Norm(u) ** (r - 2) * u + grad_p
-    data = {"pressure": {"right": p, "top": p}, "inflow": {"left": u, "bottom": u}}
-    return Flow(Mesh.box([1, 1], [n, n]), kappa, F, r, force, div_u, data["pressure"], data["inflow"])
+    pressure, inflow = {"right": p, "top": p}, {"left": u, "bottom": u}
+    return Flow(Mesh.box([1, 1], [n, n]), kappa, F, r, force, div_u, pressure, inflow)
 
 
 def errors(norms: Norms, u_h: Any, p_h: Any) -> dict[str, float]:
@@ -44,4 +44,5 @@ def run(study: Study) -> None:
                 f"{name}_ratio": sum(found[key] for key in keys) / sum(best[key] for key in keys)
                 for name, keys in (("plain", list(found)[:2]), ("weighted", list(found)[2:]))
             }
-            store(solution, n, kappa=kappa, forchheimer=F, r=r, **found, **ratios)
+            size = sum(norms.weighted_velocity(u, div_u))
+            store(solution, n, kappa=kappa, forchheimer=F, r=r, **found, **ratios, velocity_norm=size)

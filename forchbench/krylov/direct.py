@@ -1,15 +1,21 @@
 """Sparse factorisations."""
 
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from forchbench.arrays import Sparse
-from forchbench.krylov.operators import Operator, as_operator
+from forchbench.arrays import Floats, Sparse
+from forchbench.krylov.operators import Apply, BlockDiagonal, Operator, as_operator
 
 SUPERNODAL_FROM = {2: 600_000, 3: 30_000}  # unknowns, by the dimension of the mesh behind the matrix
+
+
+class _Factorisation(Operator):
+    """Applied without Python's lock, and so able to run beside other work."""
 
 
 def cholesky(matrix: Sparse, *, supernodal: bool = False) -> Operator:
@@ -27,7 +33,7 @@ def cholesky(matrix: Sparse, *, supernodal: bool = False) -> Operator:
         return Operator(size, lambda x: x / diagonal)
     if supernodal:
         return _ngsolve_inverse(matrix, "sparsecholesky")
-    return Operator(size, qdldl.Solver(sp.csr_matrix(matrix).T).solve)
+    return _Factorisation(size, qdldl.Solver(sp.csr_matrix(matrix).T).solve)
 
 
 def lu(matrix: Sparse) -> Operator:
@@ -35,9 +41,30 @@ def lu(matrix: Sparse) -> Operator:
     return _ngsolve_inverse(matrix, "umfpack")
 
 
+@contextmanager
+def on_two_cores(operator: Operator) -> Iterator[Apply]:
+    """The same action, bit for bit; a large factorised first block runs in a second thread."""
+    first, *others = operator.blocks if isinstance(operator, BlockDiagonal) else [operator]
+    if not (others and isinstance(first, _Factorisation) and first.shape[0] > 20_000):
+        yield operator.matvec
+        return
+    rest, size = BlockDiagonal(others), first.shape[0]
+    with ThreadPoolExecutor(1) as thread:
+
+        def apply(x: Floats) -> Floats:
+            head, tail = thread.submit(first.matvec, x[:size]), rest.matvec(x[size:])
+            return np.concatenate([head.result(), tail])
+
+        yield apply
+
+
 def _ngsolve_inverse(matrix: Sparse, method: str) -> Operator:
-    from ngsolve.la import SparseMatrixd
+    from ngsolve.la import Floats, SparseMatrixd
+    from pyngcore import Array_D_S, Array_I_S
 
     entries = sp.coo_array(matrix)
-    converted: Any = SparseMatrixd.CreateFromCOO(entries.row, entries.col, entries.data, *matrix.shape)
-    return as_operator(converted.Inverse(inverse=method))
+    # Given NumPy's arrays, NGSolve would copy them number by number.
+    arrays = [kind(entries.nnz) for kind in (Array_I_S, Array_I_S, Array_D_S)]
+    for array, values in zip(arrays, (entries.row, entries.col, entries.data), strict=True):
+        array.NumPy()[:] = values
+    return as_operator(SparseMatrixd.CreateFromCOO(*arrays, *matrix.shape).Inverse(inverse=method))

@@ -40,15 +40,24 @@ def corrected_smoother(
     return Operator(size, cycle)
 
 
-def amg(matrix: Sparse, sweeps: int = 2) -> Operator:
-    """One V-cycle of Ruge–Stüben AMG, with PyAMG's second pass, for a positive definite matrix."""
+def amg(matrix: Sparse, *, light: bool = False) -> Operator:
+    """One V-cycle of Ruge–Stüben AMG for a positive definite matrix.
+
+    It smooths twice each way and coarsens with PyAMG's second pass; a `light` one does neither.
+    """
     from pyamg import ruge_stuben_solver
 
-    levels = ruge_stuben_solver(as_csr(matrix), CF=("RS", {"second_pass": True}), max_coarse=COARSEST).levels
+    matrix, roots = as_csr(matrix.copy()), np.sqrt(abs(matrix.diagonal()))
+    # Entries that are zero but for round-off would fill the coarse levels.
+    matrix.data[
+        abs(matrix.data) < 1e-14 * np.repeat(roots, np.diff(matrix.indptr)) * roots[matrix.indices]
+    ] = 0
+    matrix.eliminate_zeros()
+    levels = ruge_stuben_solver(matrix, CF=("RS", {"second_pass": not light}), max_coarse=COARSEST).levels
     # PyAMG's own cycle spends more on checks and residual norms than on smoothing.
     cycle = cholesky(levels[-1].A)
     for level in reversed(levels[:-1]):
-        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps)
+        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps=1 if light else 2)
     return cycle
 
 

@@ -22,40 +22,51 @@ class Equations:
         mesh, reference = spaces.mesh, spaces.reference
         self.cell_dofs, self.cells = spaces.cell_dofs, len(mesh.cells)
         self.orientation = np.sign(mesh.determinants)[:, None]
-        self._basis = reference.velocity.reshape(len(reference.velocity), -1)
-        products = np.einsum("miq,njq,q->ijqmn", reference.velocity, reference.velocity, reference.weights)
-        self._products = products.reshape(-1, len(self._basis) ** 2)
-        self._weighted_basis = (reference.velocity * reference.weights).reshape(self._basis.shape).T
-        self._volumes = abs(mesh.determinants)[:, None]
-        self._piola = mesh.jacobians / mesh.determinants[:, None, None]
-        self.forchheimer = sample(self.flow.forchheimer, mesh, reference.points)[..., 0]
+        # At quadrature points the cell is the last axis, so that NumPy's inner loops are long.
+        basis, self._size = reference.velocity, len(reference.velocity)
+        self._basis = basis.reshape(self._size, -1).T
+        self._weighted_basis = (basis * reference.weights).reshape(self._size, -1).T
+        self._pairs = list(zip(*np.triu_indices(mesh.dim), strict=True))  # of a symmetric tensor's indices
+        products = [
+            np.einsum("mq,nq,q->qmn", basis[:, i], basis[:, j], reference.weights) for i, j in self._pairs
+        ]
+        self._products = np.concatenate(
+            [m + m.mT * (i != j) for m, (i, j) in zip(products, self._pairs, strict=True)]
+        )
+        self._volumes = abs(mesh.determinants)
+        self._piola = np.ascontiguousarray(mesh.jacobians.transpose(1, 2, 0)) / mesh.determinants
+        self._metric = np.einsum("kic,kjc->ijc", self._piola, self._piola)
+        self.forchheimer = sample(self.flow.forchheimer, mesh, reference.points)[..., 0].T
         self._r = self.flow.indices
         self.largest_r = float(np.max(self._r))
         self.linear = self.largest_r == 2 or not self.forchheimer.any()
-        self._darcy = np.empty((self.cells, len(self._basis), len(self._basis)))
+        self._darcy = np.empty((self.cells, self._size, self._size))
         self.darcy_resistance = np.empty(self.cells)  # ⟨κ⁻¹⟩
         for batch in batches(self.cells):
             self._assemble_darcy(batch)
         self._assemble_data()
 
     def _assemble_darcy(self, batch: slice) -> None:
-        mesh, points, piola = self.spaces.mesh, self.spaces.reference.points, self._piola[batch]
+        mesh, points, piola = self.spaces.mesh, self.spaces.reference.points, self._piola[..., batch]
         constant = isinstance(as_field(self.flow.kappa), np.ndarray)
         kappa = sample(self.flow.kappa, mesh, points[:1] if constant else points, batch)
         if kappa.shape[-1] == 1:
             self.darcy_resistance[batch] = (1 / kappa).mean(axis=(1, 2))
-            tensor = (piola.mT @ piola)[..., None] / kappa[:, None, None, :, 0]
+            tensor = self._metric[:, :, None, batch] / kappa.T
         else:
             inverse = np.linalg.inv(kappa.reshape(*kappa.shape[:2], mesh.dim, mesh.dim))
             self.darcy_resistance[batch] = np.einsum("cqii->cq", inverse).mean(axis=1) / mesh.dim
-            tensor = (piola.mT[:, None] @ inverse @ piola[:, None]).transpose(0, 2, 3, 1)
-        self._darcy[batch] = self._integrate(np.broadcast_to(tensor, (*tensor.shape[:3], len(points))), batch)
+            tensor = np.einsum("kic,cqkl,ljc->ijqc", piola, inverse, piola)
+        shape = len(self._pairs), len(points), len(kappa)
+        self._darcy[batch] = self._integrate(
+            np.broadcast_to([tensor[pair] for pair in self._pairs], shape), batch
+        )
 
     def _integrate(self, tensor: Floats, batch: slice) -> Floats:
-        """(Tφ, φ) on each cell, for T pulled back to the reference cell and indexed (cell, i, j, point)."""
-        matrices = tensor.reshape(len(tensor), -1) @ self._products
-        matrices *= self._volumes[batch]
-        return matrices.reshape(self._darcy[batch].shape)
+        """(Tφ, φ) on each cell, for T pulled back to the reference cell and indexed (pair, point, cell)."""
+        matrices = tensor.reshape(len(self._products), -1).T @ self._products.reshape(len(self._products), -1)
+        matrices *= self._volumes[batch, None]
+        return matrices.reshape(-1, self._size, self._size)
 
     def _assemble_data(self) -> None:
         spaces, flow, mesh = self.spaces, self.flow, self.spaces.mesh
@@ -71,7 +82,9 @@ class Equations:
             self.load -= assemble_vector(V, (p - self.datum) * v.Trace() * flow.normal * spaces.ds(region))
         for region, speed in flow.inflow_speeds():
             self.lift += spaces.flux_lift(-speed * flow.normal, region).vec.FV().NumPy()
-        self.body_load = 0.0 if flow.force is None else assemble_vector(V, as_cf(flow.force) * v * spaces.dx)
+        self.body_load = (
+            np.zeros(V.ndof) if flow.force is None else assemble_vector(V, as_cf(flow.force) * v * spaces.dx)
+        )
         self.load += self.body_load
         if flow.source is not None:
             self.source += assemble_vector(Q, as_cf(flow.source) * q * spaces.dx)
@@ -114,22 +127,21 @@ class Equations:
 
     def _velocities(self, u: Floats, batch: slice) -> tuple[Floats, Floats]:
         """At the quadrature points: the pull-back of u as a covector, and |u|²."""
-        piola = self._piola[batch]
-        values = piola @ (u[self.cell_dofs[batch]] @ self._basis).reshape(len(piola), piola.shape[1], -1)
-        return piola.mT @ values, np.einsum("ciq,ciq->cq", values, values)
+        metric = self._metric[..., batch]
+        values = (self._basis @ u[self.cell_dofs[batch]].T).reshape(len(metric), -1, metric.shape[-1])
+        covector = np.einsum("ijc,jqc->iqc", metric, values)
+        return covector, abs(np.einsum("iqc,iqc->qc", covector, values))
 
     def _drag(self, square: Floats, batch: slice) -> tuple[Floats, Any]:
         """F|u|^(r−2), and r."""
         r = self._r[batch] if np.ndim(self._r) else self._r
-        return self.forchheimer[batch] * square ** (r / 2 - 1), r
+        return self.forchheimer[:, batch] * square ** (r / 2 - 1), r
 
     def fastest(self, u: Floats) -> float:
         """The largest speed where F > 0, or anywhere if the problem is linear."""
 
         def work(batch: slice) -> float:
-            return self._velocities(u, batch)[1].max(
-                where=self.linear | (self.forchheimer[batch] > 0), initial=0
-            )
+            return (self._velocities(u, batch)[1] * (self.linear | (self.forchheimer[:, batch] > 0))).max()
 
         return max(in_batches(work, self.cells)) ** 0.5
 
@@ -138,8 +150,8 @@ class Equations:
 
         def work(batch: slice) -> Floats:
             covector, square = self._velocities(u, batch)
-            covector *= self._drag(square, batch)[0][:, None]
-            inertia = self._volumes[batch] * (covector.reshape(len(square), -1) @ self._weighted_basis)
+            covector *= self._drag(square, batch)[0] * self._volumes[batch]
+            inertia = covector.reshape(len(self._basis), -1).T @ self._weighted_basis
             return inertia + np.einsum("cmn,cn->cm", self._darcy[batch], u[self.cell_dofs[batch]])
 
         return np.concatenate(in_batches(work, self.cells))
@@ -151,9 +163,10 @@ class Equations:
         def work(batch: slice) -> None:
             covector, square = self._velocities(u, batch)
             square = np.maximum(square, slowest**2)
-            (drag, r), piola = self._drag(square, batch), self._piola[batch]
-            tensor = covector[:, :, None] * (covector * ((r - 2) * drag / square)[:, None])[:, None]
-            tensor += (piola.mT @ piola)[..., None] * drag[:, None, None]
+            drag, r = self._drag(square, batch)
+            along, tensor = covector * ((r - 2) * drag / square), np.empty((len(self._pairs), *square.shape))
+            for entry, (i, j) in zip(tensor, self._pairs, strict=True):
+                np.add(drag * self._metric[i, j, batch], along[i] * covector[j], out=entry)
             np.add(self._darcy[batch], self._integrate(tensor, batch), out=matrices[batch])
 
         in_batches(work, self.cells)

@@ -78,18 +78,18 @@ class Flow:
 
     @property
     def indices(self) -> Any:
-        """r, or a column with each cell's r if regions differ."""
+        """r, or an array of each cell's r if regions differ."""
         if not self.regional_r:
             return self.r
-        column = np.full((len(self.mesh.cells), 1), float(self.r))
+        indices = np.full(len(self.mesh.cells), float(self.r))
         for region, r in self.regional_r.items():
-            column[self.mesh.regions[region]] = r
-        return column
+            indices[self.mesh.regions[region]] = r
+        return indices
 
     @property
     def index_field(self) -> Coefficient:
         """The same, as a coefficient."""
-        return self.mesh.cellwise(self.indices[:, 0]) if self.regional_r else self.r
+        return self.mesh.cellwise(self.indices) if self.regional_r else self.r
 
     @property
     def floats(self) -> bool:

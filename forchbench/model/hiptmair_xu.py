@@ -56,7 +56,7 @@ def hiptmair_xu(matrix: Sparse, spaces: AuxiliarySpaces) -> Operator:
     if spaces.curl.shape[1]:
         on_potentials = _galerkin(matrix, spaces.curl)
         solver = corrected_smoother(on_potentials, _nodal_subspace(on_potentials, spaces.nodal_potential))
-        subspaces.insert(0, (spaces.curl, solver))
+        subspaces.append((spaces.curl, solver))
     return corrected_smoother(matrix, subspaces, sweeps=2)
 
 

@@ -5,6 +5,8 @@ together again. Each cell's unknowns then follow from its own λ, which leaves a
 system for λ alone.
 """
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -29,8 +31,8 @@ class Hybrid:
         self._facet = reference.facet_dofs.ravel()
 
         dofs = equations.cell_dofs[:, self._facet]
-        self._sharing = equations.gather(np.ones(equations.cell_dofs.shape))
-        tied = (self._sharing == 2) | ~spaces.free
+        sharing = equations.gather(np.ones(equations.cell_dofs.shape))
+        tied = (sharing == 2) | ~spaces.free
         if equations.flow.floats:  # λ is free up to a constant
             tied[dofs[np.argmin(equations.darcy_resistance), 0]] = False
         self._size = int(tied.sum())
@@ -54,31 +56,37 @@ class Hybrid:
 
     def __call__(self, step: Step) -> tuple[Floats, Floats]:
         equations, A = self._equations, step.matrices
-        dofs, sign = equations.cell_dofs, equations.orientation
+        dofs, sign, mass = equations.cell_dofs, equations.orientation, step.mass.reshape(len(A), -1)
         Z, compliance = self._kernel, np.empty((len(A), *[self._kernel.shape[1]] * 2))
-        in_batches(lambda batch: np.copyto(compliance[batch], np.linalg.inv(Z.T @ A[batch] @ Z)), len(A))
+        stiffness, local, pressure = np.empty(dofs.shape), np.empty(dofs.shape), np.empty_like(mass)
 
-        # Cells share a facet's residual by their stiffness, so that no soft cell is overloaded.
-        stiffness = np.einsum("cii->ci", A) / step.diagonal[dofs]
-        force = stiffness * step.momentum[dofs]
-        particular = sign * (step.mass.reshape(len(A), -1) @ self._right_inverse.T)
+        def solve_cells(batch: slice, multiplier: Floats | None = None) -> None:
+            """Each cell's own velocity and pressure, given λ or with λ = 0."""
+            if multiplier is None:
+                compliance[batch] = _inverses(_congruent(A[batch], Z))
+                stiffness[batch] = np.einsum("cii->ci", A[batch]) / step.diagonal[dofs[batch]]
+            # Cells share a facet's residual by their stiffness, so that no soft cell is overloaded.
+            force = stiffness[batch] * step.momentum[dofs[batch]]
+            if multiplier is not None:
+                force[:, self._facet] -= self._signs[batch] * multiplier[self._multipliers[batch]]
+            u = sign[batch] * (mass[batch] @ self._right_inverse.T)
+            local[batch] = u = u + _apply(compliance[batch], (force - _apply(A[batch], u)) @ Z) @ Z.T
+            pressure[batch] = sign[batch] * ((force - _apply(A[batch], u)) @ self._right_inverse)
 
-        def velocity() -> Floats:
-            return particular + _apply(compliance, (force - _apply(A, particular)) @ Z) @ Z.T
-
+        in_batches(solve_cells, len(A))
         if self._size:
-            jumps = self._jump @ velocity()[:, self._facet].ravel()
+            jumps = self._jump @ local[:, self._facet].ravel()
             multiplier = self._solve(self._facet_matrix(compliance), jumps, step.tolerance)
-            force[:, self._facet] -= self._signs * multiplier[self._multipliers]
-        local = velocity()
-        pressure = sign * ((force - _apply(A, local)) @ self._right_inverse)
+            in_batches(partial(solve_cells, multiplier=multiplier), len(A))
         # Where the two sides still disagree, the stiffer one is right.
         return equations.gather(stiffness * local) * equations.spaces.free, pressure.ravel()
 
     def _facet_matrix(self, compliance: Floats) -> Sparse:
         Z, (cells, width) = self._kernel[self._facet], self._signs.shape
         blocks = np.empty((cells, width, width))
-        in_batches(lambda b: np.multiply(Z @ compliance[b] @ Z.T, self._signs[b, None], out=blocks[b]), cells)
+        in_batches(
+            lambda b: np.multiply(_congruent(compliance[b], Z.T), self._signs[b, None], out=blocks[b]), cells
+        )
         columns = np.repeat(self._multipliers, width, axis=0).ravel()
         starts = np.arange(0, blocks.size + 1, width, dtype=np.int32 if blocks.size < 2**31 else np.int64)
         return self._jump @ sp.csr_array((blocks.ravel(), columns, starts), shape=self._jump.shape[::-1])
@@ -93,7 +101,10 @@ class Hybrid:
             inherited = self._coarse is not None  # from an earlier Newton step
             if self._coarse is None:
                 embedding = as_csr(coarse_space())
-                self._coarse = embedding, amg(embedding.T.tocsr() @ (matrix @ embedding), sweeps=1)
+                self._coarse = (
+                    embedding,
+                    amg(embedding.T.tocsr() @ (matrix @ embedding), light=coarse_space == self._hats),
+                )
             M = corrected_smoother(matrix, [self._coarse])
             multiplier, failed = cg(matrix, jumps, multiplier, rtol=tolerance, maxiter=limit, M=M)
             if not failed:
@@ -128,3 +139,20 @@ class Hybrid:
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("cij,cj->ci", matrices, vectors)
+
+
+def _congruent(matrices: Floats, Z: Floats) -> Floats:
+    """ZᵀAZ for each symmetric A, as two large products and not many small ones."""
+    return np.tensordot(np.tensordot(matrices, Z, 1), Z, (1, 0))
+
+
+def _inverses(matrices: Floats) -> Floats:
+    """Gauss–Jordan on all the positive definite matrices at once: LAPACK is slow on such small ones."""
+    work = matrices.transpose(1, 2, 0).copy()
+    for k in range(len(work)):
+        factors = work[:, k].copy()
+        work[:, k], work[k, k] = 0, 1
+        row = work[k] / factors[k]
+        work -= factors[:, None] * row
+        work[k] = row
+    return work.transpose(2, 0, 1)

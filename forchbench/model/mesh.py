@@ -147,8 +147,8 @@ class Mesh:
     @cached_property
     def jacobians(self) -> Floats:
         """Of the maps from NGSolve's reference cell, whose last vertex is the origin."""
-        corners = self.points[self.cells]
-        return np.ascontiguousarray((corners[:, :-1] - corners[:, -1:]).transpose(0, 2, 1))
+        corners = self.points.take(self.cells, axis=0)
+        return (corners[:, :-1] - corners[:, -1:]).mT
 
     @cached_property
     def determinants(self) -> Floats:
@@ -172,7 +172,7 @@ class Mesh:
 
     def diameters(self, simplices: Ints) -> Floats:
         """The longest edge of each cell or facet."""
-        edges = (self.points[a] - self.points[b] for a, b in combinations(simplices.T, 2))
+        edges = (a - b for a, b in combinations(self.points.take(simplices.T, axis=0), 2))
         return np.sqrt(np.max([np.einsum("ci,ci->c", edge, edge) for edge in edges], axis=0))
 
     def measures(self, facets: Ints) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 
 from forchbench.arrays import Floats
 from forchbench.errors import NotConverged
-from forchbench.model.coefficients import sample
 from forchbench.model.equations import Equations
 from forchbench.model.steps import Step, StepSolver
 
@@ -117,12 +116,14 @@ def _search(old: Iterate, du: Floats, dp: Floats) -> Iterate:
 
 def _typical_speed(equations: Equations) -> float:
     """The order of the speed that the inflow, the source or the driving force would each give."""
-    flow, mesh = equations.flow, equations.spaces.mesh
+    mesh = equations.spaces.mesh
     length = mesh.volume ** (1 / mesh.dim)
     supply = abs((equations.source + equations.divergence(equations.lift)) * equations.spaces.constant).sum()
-    drive = equations.pressure_range / length
-    if flow.force is not None:
-        drive += float(np.linalg.norm(sample(flow.force, mesh, mesh.centre), axis=-1).mean())
+    # A facet's lowest-order load is about the force times the size of a cell.
+    loads = equations.body_load[equations.cell_dofs[:, equations.spaces.reference.facet_dofs[:, 0]]]
+    drive = (
+        equations.pressure_range + abs(loads).max(axis=1).mean() * equations.cells ** (1 / mesh.dim)
+    ) / length
     return max(supply / length ** (mesh.dim - 1), _speed_driven_by(drive, equations)) or 1.0
 
 

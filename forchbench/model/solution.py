@@ -84,7 +84,7 @@ class Solution:
         kappa, F = self._at_centres(self.flow.kappa), self._at_centres(self.flow.forchheimer)[:, 0]
         size = round(kappa.shape[1] ** 0.5)
         largest = np.linalg.eigvalsh(kappa.reshape(-1, size, size))[:, -1]
-        return float((largest * F * self._cell_speeds ** (np.ravel(self.flow.indices) - 2)).max())
+        return float((largest * F * self._cell_speeds ** (self.flow.indices - 2)).max())
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""

@@ -11,7 +11,7 @@ from multiprocessing.connection import wait
 
 from forchbench.errors import InputError
 from forchbench.model import memory
-from forchbench.model.parallel import threads
+from forchbench.model.parallel import cores, threads
 from forchbench.report.rows import Row
 from forchbench.sweep.grid import Cell, Job
 from forchbench.sweep.worker import POLL, Worker
@@ -44,7 +44,7 @@ def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, f
 def in_process(job: Job) -> Iterator[Executor]:
     from forchbench.sweep.measure import Measurer
 
-    measure = Measurer(job)
+    measure = Measurer(job, spare_core=cores() > 1)
     with threads(1):
         yield lambda cells: ((cell, measure(cell)) for cell in in_cache_order(cells))
 
@@ -94,7 +94,9 @@ class _Pool:
                 if family and idle:
                     idle.close()  # its cache would hold memory that the running cells may need
                 break
-            worker = idle or Worker(self._job, self._timeout)
+            worker = idle or Worker(
+                self._job, self._timeout, spare_core=2 * min(self._count, len(self._needs)) <= cores()
+            )
             self.workers[worker], busy[worker] = family, family.popleft()
             worker.start(busy[worker])
         return busy

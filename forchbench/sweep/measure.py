@@ -1,7 +1,7 @@
 """Measuring one cell. The row is a function of the cell alone; the cache only makes it faster."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from time import perf_counter
@@ -12,6 +12,7 @@ import numpy as np
 from forchbench.arrays import Floats
 from forchbench.errors import Declined, NotConverged
 
+from forchbench.krylov.direct import on_two_cores
 from forchbench.krylov.lanczos import SINGULAR, LanczosResult, dense_cond, lanczos
 from forchbench.krylov.minres import STAGNATED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
 from forchbench.krylov.process import ITERATION_LIMIT
@@ -40,8 +41,10 @@ class Prepared:
 
 
 class Measurer:
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    """Each cell runs on one core, so that timings compare. Only Lanczos makes use of a spare one."""
+
+    def __init__(self, job: Job, spare_core: bool = False) -> None:
+        self._job, self._spare_core = job, spare_core
         self._prepared: Prepared | None = None
 
     def __call__(self, cell: Cell) -> Row:
@@ -89,13 +92,17 @@ class Measurer:
             if settings.dense and len(b) > DENSE_LIMIT:
                 raise ValueError(f"the dense cross-check takes at most {DENSE_LIMIT} DoFs")
             with _timed(row, "setup_seconds"):
-                P = saddle.adopt(preconditioner.build(system)).matvec
+                operator = saddle.adopt(preconditioner.build(system))
             row["setup_seconds"] += reused_seconds(system)
             row["reused_seconds"] = reused + reused_seconds(system)
-            with _timed(row, "lanczos_seconds"):
+            P = operator.matvec
+            with (
+                _timed(row, "lanczos_seconds"),
+                on_two_cores(operator) if self._spare_core else nullcontext(P) as shared_P,
+            ):
                 estimate = lanczos(
                     saddle.apply,
-                    P,
+                    shared_P,
                     saddle.scales(),
                     tolerance=settings.lanczos_tolerance,
                     max_steps=settings.max_lanczos_steps,

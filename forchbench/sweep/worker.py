@@ -27,10 +27,10 @@ PR_SET_PDEATHSIG = 1
 
 
 class Worker:
-    def __init__(self, job: Job | bytes, timeout: float | None) -> None:
+    def __init__(self, job: Job | bytes, timeout: float | None, spare_core: bool = False) -> None:
         self.connection, theirs = Pipe()
         self.cell: Cell | None = None  # the one being measured
-        self.alive = True
+        self.alive, self._spare_core = True, spare_core
         self._timeout, self._ready, self._since = timeout, False, 0.0
         # Forking spares the child a second of imports, but is safe only without other threads.
         if isinstance(job, Job) and sys.platform == "linux" and threading.active_count() == 1:
@@ -45,7 +45,7 @@ class Worker:
         parent = os.getpid()
         if (pid := os.fork()) == 0:
             self.connection.close()
-            serve(theirs, parent, job)
+            serve(theirs, parent, job, self._spare_core)
         theirs.close()
         return psutil.Process(pid)
 
@@ -57,7 +57,7 @@ class Worker:
             stdin=subprocess.DEVNULL,
         )
         theirs.close()
-        self._send((sys.path, pack(job) if isinstance(job, Job) else job))
+        self._send((sys.path, self._spare_core, pack(job) if isinstance(job, Job) else job))
         return process
 
     def _send(self, message: Any) -> None:
@@ -123,7 +123,7 @@ def pack(job: Job) -> bytes:
     return cloudpickle.dumps(job)
 
 
-def serve(connection: Connection, parent: int, job: Job | None = None) -> NoReturn:
+def serve(connection: Connection, parent: int, job: Job | None = None, spare_core: bool = False) -> NoReturn:
     """The child's whole life: say it is ready, then answer each cell with its row."""
     try:
         os.setsid()  # Ctrl-C is the parent's to handle
@@ -134,11 +134,11 @@ def serve(connection: Connection, parent: int, job: Job | None = None) -> NoRetu
                 Path("/proc/self/oom_score_adj").write_text("1000")
         os.dup2(2, 1)  # what plugins print must not land in the tables
         if job is None:
-            sys.path[:], packed = connection.recv()
+            sys.path[:], spare_core, packed = connection.recv()
             job = pickle.loads(packed)
         from forchbench.sweep.measure import Measurer
 
-        measure, foreign = Measurer(job), job.environment != environment_digest()
+        measure, foreign = Measurer(job, spare_core), job.environment != environment_digest()
         refusal = {
             "status": "failed",
             "message": "the worker has other versions of forchbench or its libraries",
