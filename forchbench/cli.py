@@ -103,7 +103,7 @@ def _for_library(given: dict[str, Any], has_workers: bool) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--option takes NAME=VALUES, as in gamma=10,100; got {item!r}")
         options.setdefault(name.strip(), []).extend(value.strip() for value in values.split(","))
-    if not 1 <= (1 if given.get("max_cond") is None else given["max_cond"]):
+    if not (1 if given.get("max_cond") is None else given["max_cond"]) >= 1:
         raise InputError(f"--max-cond must be at least 1, not {given['max_cond']}")
     return given | {"options": options} if options else given
 
@@ -137,9 +137,7 @@ def _status(rows: Any, max_cond: float | None, failing: bool = True) -> int:
         tried = rows[rows["status"] != "skipped"]
         beyond = ~((tried["cond"] <= max_cond) & (tried["status"] == "ok"))
         if beyond.any() or tried.empty:
-            notify(
-                f"{beyond.sum() or len(rows)} cell(s) are above --max-cond {max_cond:g}, or have no converged result."
-            )
+            notify(f"{beyond.sum() or len(rows)} cell(s) are not shown to be within --max-cond {max_cond:g}.")
             return 1
     return int(failing and (rows["status"] == "failed").any())
 

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 BAR_SECONDS, LINE_SECONDS = 0.1, 30.0
 
@@ -22,7 +23,7 @@ def progress(total: int) -> Iterator[Callable[[], None]]:
 
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         # No refresh thread and no redirection, because workers are forked while the bar is up.
-        quiet = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
+        quiet: dict[str, Any] = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
         bar = Progress(*columns, console=Console(stderr=True), transient=True, **quiet)
         task = bar.add_task("cells", total=total)
         bar.start()

@@ -51,7 +51,8 @@ def solve(
         if folder := None if out is None else Path(out):
             stack.enter_context(claim(folder))
         if not isinstance(flow, Flow):
-            from forchbench.cases.case import Case, naming
+            from forchbench.cases.case import Case
+            from forchbench.cases.files import naming
 
             case = Case(Path(flow))
             stack.enter_context(naming(case.path))

@@ -85,7 +85,7 @@ class Study:
 
     @staticmethod
     def worst(rows: pd.DataFrame) -> str:
-        """The largest cond and MINRES count of some cells as a table's entry, marked if any is unconverged."""
+        """The largest cond and MINRES count of some cells as a table's entry, with its marks."""
         for status in ("failed", "skipped"):
             if (rows["status"] == status).any():
                 return status

@@ -1,5 +1,7 @@
 """All preconditioners side by side, on the square, the cube and the channelised field."""
 
+from typing import Any
+
 from forchbench import Study
 
 PRECONDITIONERS = [
@@ -11,7 +13,7 @@ EXTREMES = {"kappa": [1e-9, 1], "forchheimer": [0, 1e4], "r": 3}
 
 
 def run(study: Study) -> None:
-    grids = {
+    grids: dict[str, dict[str, Any]] = {
         "unit-square": {**EXTREMES, "n": 128 if study.full else 32},
         "unit-cube": {**EXTREMES, "n": 12 if study.full else 6},
         "channelised": {"forchheimer": [0, 1e12], "n": 128 if study.full else 32},
@@ -20,7 +22,7 @@ def run(study: Study) -> None:
         rows = study.sweep(problem, problem=problem, preconditioner=PRECONDITIONERS, quiet=True, **grid)
         study.table(
             problem,
-            f"{problem}, {rows['dofs'].max():,.0f} DoFs: the worst of {len(rows) // len(PRECONDITIONERS)} cells, "
+            f"{problem}, {rows['dofs'].max():,.0f} DoFs: the worst over κ and F, "
             "on one core. ≥ and > mark what did not converge.",
             ["preconditioner", "cond (iterations)", "set-up (s)", "solve (s)"],
             [

@@ -29,10 +29,10 @@ def errors(norms: Norms, u_h: Any, p_h: Any) -> dict[str, float]:
 
 
 def run(study: Study) -> None:
-    axes = [Problem.grid[axis] for axis in ("r", "kappa", "forchheimer", "n")]
+    axes: list[Any] = [Problem.grid[axis] for axis in ("r", "kappa", "forchheimer", "n")]
     with study.convergence() as store:
         for degree, r, kappa, F, n in product((0, 1) if study.full else (0,), *axes):
-            solution = solve(flow(kappa, F, r, int(n)), degree=degree)
+            solution = solve(flow(kappa, F, r, n), degree=degree)
             interpolant, projection = (GridFunction(f.space) for f in (solution.velocity, solution.pressure))
             interpolant.Set(u, dual=True, bonus_intorder=6)
             projection.Set(p, bonus_intorder=6)

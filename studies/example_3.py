@@ -54,7 +54,7 @@ def run(study: Study) -> None:
         )
     study.table(
         "cylinders",
-        f"Flow round seven cylinders, k = 1, on {len(domain.cells):,} triangles. The paper prints θ = +0.082.",
+        f"Flow round seven cylinders, k = 1, on {len(domain.cells):,} triangles. The paper has θ > 0.",
         ["θ", "DoFs", "inflow", "max speed", "inlet pressure", "κF|u|", "it"],
         rows,
     )

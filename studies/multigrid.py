@@ -1,21 +1,28 @@
 """Do the paper's preconditioners stay robust with multigrid blocks, as the mesh is refined?"""
 
+from typing import Any
+
 from forchbench import Study
 
 PRECONDITIONERS = ["weighted-riesz-mg", "sum-space-mg", "schur-amg"]
 
 
 def run(study: Study) -> None:
-    sizes = [32, 64, 128, 256, 512] if study.full else [16, 32, 64]
-    rows = study.sweep(
-        preconditioner=PRECONDITIONERS, kappa=[1e-9, 1e-4, 1], forchheimer=[1, 1e4], r=3, n=sizes
-    )
-    study.table(
-        "worst",
-        "The worst condition number (and MINRES count) over κ and F.",
-        ["preconditioner", *(f"n={n}" for n in sizes)],
-        [
-            (name, *(study.worst(mesh) for _, mesh in cells.groupby("n")))
-            for name, cells in rows.groupby("preconditioner", sort=False)
-        ],
-    )
+    meshes = {
+        "unit-square": [32, 64, 128, 256, 512] if study.full else [16, 32, 64],
+        "unit-cube": [4, 8, 16, 32] if study.full else [4, 8],
+    }
+    for problem, sizes in meshes.items():
+        parameters: dict[str, Any] = {"kappa": [1e-9, 1], "forchheimer": 1e4, "r": 3}
+        rows = study.sweep(
+            problem, problem=problem, preconditioner=PRECONDITIONERS, n=sizes, quiet=True, **parameters
+        )
+        study.table(
+            problem,
+            f"Condition number (MINRES iterations) on {problem}, at F = 1e4 and r = 3.",
+            ["preconditioner", "κ", *(f"n={n}" for n in sizes)],
+            [
+                (name, kappa, *(study.worst(cell) for _, cell in cells.groupby("n")))
+                for (name, kappa), cells in rows.groupby(["preconditioner", "kappa"], sort=False)
+            ],
+        )

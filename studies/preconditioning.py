@@ -19,7 +19,8 @@ def run(study: Study) -> None:
     )
     study.table(
         "agreement",
-        f"{agrees.sum()} of {len(both)} cells agree with the printed tables within 0.01 and one iteration. The others:",
+        f"{agrees.sum()} of {len(both)} cells agree with the printed tables "
+        "within 0.01 and one iteration. These are the others.",
         ["preconditioner", "r", "κ", "F", "n", "printed", "computed"],
         [
             (

@@ -32,7 +32,7 @@ def vector(form: Any) -> Any:
 
 
 def cell(mesh: Any, name: str, kappa: float, F: float, r: float) -> tuple[Any, Any, Any, list[Any]]:
-    """The matrix, the right-hand side, the velocity's norm, and the norms whose inverses add up for the pressure."""
+    """The matrix, the right-hand side, the velocity's norm, and the pressure's, whose inverses add up."""
     V, Q = ng.HDiv(mesh, order=0, RT=True, dirichlet="left|bottom"), ng.L2(mesh, order=0)
     (u, v), (p, q), free = V.TnT(), Q.TnT(), np.array(V.FreeDofs())
     FH = F * ng.Norm(w) ** (r - 2) * (ng.Id(2) + (r - 2) * ng.OuterProduct(w, w) / (w * w))

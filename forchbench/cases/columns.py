@@ -12,6 +12,7 @@ from forchbench.errors import InputError, unknown
 from forchbench.text import is_number, to_float
 
 _COMMENT = re.compile(r"(#|%|!|//|--).*")
+_WORD = re.compile(r"[^\W\d_]{2,}")
 _BLANK = " \t;,\"'"
 _FORTRAN = str.maketrans({"d": "e", "D": "e", "−": "-", "_": "?", '"': None, "'": None})
 
@@ -71,9 +72,11 @@ def read_columns(text: str, column: int | str | None, decimal: str | None, expec
 
 
 def _delimiter(lines: list[str], column: int | str | None, decimal: str | None, expected: int) -> str | None:
-    """Judged from the lines that start like data. None stands for white space."""
-    data = [line for line in lines[:1000] + lines[-1:] if re.match(r"[\"']?[-+−.,]?\d", line)] or lines[-1:]
-    body = "\n".join(data[-max(1, len(data) // 2) :])  # a title may start with a digit too
+    """Judged from the lines that are no more wordy than the last. None stands for white space."""
+    wordiest = len(_WORD.findall(lines[-1]))
+    data = [line for line in lines[:1000] + lines[-1:] if len(_WORD.findall(line)) <= wordiest]
+    data = [line for line in data if re.search(r"\d", line)] or lines[-1:]
+    body = "\n".join(data)
     for mark in ";\t|":
         if mark in body and (mark != "\t" or not re.search(r",\s|\S +\S", body)):
             return mark
@@ -90,7 +93,7 @@ def _delimiter(lines: list[str], column: int | str | None, decimal: str | None, 
         return ","
     if column is None and len(lines) < expected:
         return ","
-    if header or any("," not in line for line in data) or re.search(r",0\d|,\d+[eEdD]", "\n".join(data)):
+    if header or any("," not in line for line in data) or re.search(r",0\d|,\d+[eEdD]", body):
         return None
     raise InputError(f'{data[0]!r} is ambiguous: one number or two? Say decimal = "," or decimal = "."')
 
@@ -141,12 +144,12 @@ def _with_points(words: list[str], decimal: str | None, locate: Callable[[int], 
     if "." in joined:
         index = next(index for index, word in enumerate(words) if "." in word)
         raise InputError(
-            f"{locate(index)}: {words[index]!r} has a point, but other values have commas; use one decimal mark"
+            f"{locate(index)}: {words[index]!r} has a point, and others a comma; use one decimal mark"
         )
     if not decimal and all(
         re.fullmatch(r"[1-9]\d{0,2},\d{3}", words[index].strip(_BLANK)) for index in marked
     ):
         raise InputError(
-            f'{locate(marked[0])}: {words[marked[0]]!r} is ambiguous; if the comma is decimal, say decimal = ","'
+            f'{locate(marked[0])}: {words[marked[0]]!r} is ambiguous; for a decimal comma say decimal = ","'
         )
     return joined.replace(",", ".").split("\n")

@@ -24,9 +24,16 @@ FUNCTIONS = {"min": 2, "max": 2, "atan2": 2, "where": 3}  # by number of argumen
 FUNCTIONS |= dict.fromkeys(["abs", "sqrt", "exp", "log", "log10", "floor", "ceil"], 1)
 FUNCTIONS |= dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1)
 OPERATORS: dict[type, Callable[..., Any]] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
-    **{ast.Pow: operator.pow, ast.USub: operator.neg, ast.UAdd: lambda a: a, ast.Not: lambda a: 1 - a},
-    **{ast.And: operator.mul, ast.Or: lambda a, b: a + b - a * b},
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda a: a,
+    ast.Not: lambda a: 1 - a,
+    ast.And: operator.mul,
+    ast.Or: lambda a, b: a + b - a * b,
 }
 COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 
@@ -159,8 +166,13 @@ def _compare(op: ast.cmpop, difference: Any, tolerance: float) -> Any:
 
 
 def _call(name: str, *arguments: Any) -> Any:
+    special: dict[str, Any]
     if all(map(_is_numeric, arguments)):
-        special = {"min": np.minimum, "max": np.maximum, "where": lambda c, a, b: np.where(c > 0, a, b)[()]}
+        special = {
+            "min": np.minimum,
+            "max": np.maximum,
+            "where": lambda c, a, b: np.where(np.greater(c, 0), a, b),
+        }
         return (special.get(name) or getattr(np, name))(*arguments)
     import ngsolve as ng
 

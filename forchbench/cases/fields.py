@@ -1,7 +1,6 @@
 """Coefficients put together region by region."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,11 @@ from ngsolve import IfPos
 from forchbench.arrays import Ints
 from forchbench.cases.expression import Expression
 from forchbench.cases.grids import Grid
+from forchbench.cases.pieces import Piece
 from forchbench.errors import InputError
 from forchbench.model.coefficients import Coefficient, as_cf, as_field
 from forchbench.model.mesh import Mesh
-from forchbench.model.rules import Rule
-
-
-@dataclass(frozen=True)
-class Piece:
-    """What one key of the case file gives: the components of a scalar, a vector or a full tensor."""
-
-    key: str
-    components: Sequence[float | Expression | Grid]
-    scale: float = 1.0
-    region: str | None = None
+from forchbench.model.rules import POSITIVE, Rule
 
 
 def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:
@@ -38,6 +28,29 @@ def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:
                 )
         owner[cells] = index
     return owner
+
+
+def assemble_kappa(rocks: Sequence[Piece], viscosities: Sequence[Piece], mesh: Mesh) -> Coefficient:
+    """κ where a piece gives that, and permeability / viscosity where it gives a permeability."""
+    rock, fluid = owners(rocks, mesh), owners(viscosities, mesh)
+    if (bare := rock < 0).any():
+        names = [f"'{name}'" for name, cells in mesh.regions.items() if bare[cells].any()]
+        where = ", ".join(names) or f"the cells near {mesh.place(int(bare.argmax()))}"
+        raise InputError(f"medium: there is no kappa or permeability for {where}")
+    divided = np.array([piece.key.endswith("permeability") for piece in rocks])[rock]
+    for index in rock[divided & (fluid < 0)][:1]:
+        raise InputError(f"{rocks[index].key}: give a viscosity too, or give kappa itself")
+    for index, piece in enumerate(viscosities):
+        if (fluid == index).any() and not divided[fluid == index if piece.region else slice(None)].any():
+            raise InputError(f"{piece.key}: it would be ignored, because kappa includes it")
+    value = assemble(rocks, mesh, POSITIVE)
+    if not divided.any():
+        return value
+    viscosity = assemble([Piece("", [1.0]), *viscosities], mesh, POSITIVE)
+    if not divided.all():
+        viscosity = IfPos(mesh.cellwise(1.0 * divided), as_cf(viscosity), 1)
+    constant = isinstance(value, np.ndarray) and isinstance(viscosity, np.ndarray)
+    return value / viscosity if constant else as_cf(value) / as_cf(viscosity)
 
 
 def assemble(pieces: Sequence[Piece], mesh: Mesh, rule: Rule | None = None) -> Coefficient:

@@ -44,11 +44,11 @@ def read_grids(
     elif is_eclipse(text := decode(data, Path(path.name))) or table.keyword:
         if any(isinstance(choice, int) for choice in choices):
             raise InputError('it is an Eclipse file: choose with keyword = "PERMX", not by column')
-        found = [read_eclipse(text, choice and str(choice), shape) for choice in choices]
+        found = [read_eclipse(text, str(choice) if choice else None, shape) for choice in choices]
         unit = unit or ("mD" if permeability else None)
     else:
         found = [read_columns(text, choice, table.decimal, math.prod(shape)) for choice in choices]
-    flipped = ["xyz".index(axis) for axis in table.flip]
+    flipped = tuple({"xyz".index(axis) for axis in table.flip})
     if max(flipped, default=0) >= len(shape):
         raise InputError("a 2D grid has no z to flip")
     return [Grid(np.flip(_arranged(values, shape, rule), flipped) * UNITS[unit or "m2"]) for values in found]
@@ -66,9 +66,8 @@ def _arranged(values: Values, shape: Sequence[int], rule: Rule) -> Floats:
             f"its values stand as {grid}, so x seems to run slowest; x must run fastest: transpose it"
         )
     for index in np.flatnonzero(~rule.holds(values.array[:, None]))[:1]:
-        raise InputError(
-            f"{values.locate(index)}: a value must be {rule.wording.partition(' (')[0]}, but is {values.array[index]}"
-        )
+        wording = rule.wording.partition(" (")[0]
+        raise InputError(f"{values.locate(index)}: a value must be {wording}, but is {values.array[index]}")
     return values.array.reshape(shape, order="F")
 
 

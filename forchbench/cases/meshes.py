@@ -70,12 +70,15 @@ def _read_gmsh(data: bytes, scratch: Path) -> RawMesh:
         )
     kept = ("MeshFormat", "Nodes", "Elements")
     scratch.write_bytes(b"".join(b"$%b\n%b$End%b\n" % (k.encode(), sections[k], k.encode()) for k in kept))
-    source = _meshio(scratch)
+    source, old = _meshio(scratch), version.startswith(b"2")
+    # meshio believes the declared counts, and would silently drop the elements beyond them.
+    read = sum(map(len, source.cells)) + (0 if old else len(source.cells))
+    if not binary and read != sections["Elements"].count(b"\n") - 1:
+        raise InputError("its $Elements section is damaged: it does not hold as many elements as it declares")
     lines = decode(sections.get("PhysicalNames", b""), Path(scratch.name))
     names = re.findall(r'^[ \t]*(\d+)[ \t]+(\d+)[ \t]+"?(.*?)"?[ \t]*$', lines, re.MULTILINE)
     raw = RawMesh(source.points, names={(int(dim), int(number)): name for dim, number, name in names})
 
-    old = version.startswith(b"2")
     entities = {} if old else _entity_groups(sections.get("Entities"), binary, int(size))
     labels = source.cell_data.get("gmsh:physical" if old else "gmsh:geometrical")
     for index, block in enumerate(source.cells):

@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from forchbench.cases.case import Case, naming
+from forchbench.cases.case import Case
+from forchbench.cases.files import naming
 from forchbench.model.equations import Equations
 from forchbench.model.flow import Flow
 from forchbench.model.spaces import Spaces

@@ -59,7 +59,7 @@ def on_two_cores(operator: Operator) -> Iterator[Apply]:
 
 
 def _ngsolve_inverse(matrix: Sparse, method: str) -> Operator:
-    from ngsolve.la import Floats, SparseMatrixd
+    from ngsolve.la import SparseMatrixd
     from pyngcore import Array_D_S, Array_I_S
 
     entries = sp.coo_array(matrix)

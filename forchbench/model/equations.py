@@ -7,7 +7,7 @@ from matrix products with the reference basis, which is several times faster.
 from typing import Any
 
 import numpy as np
-from ngsolve import BND, IntegrationRule, Integrate
+from ngsolve import BND, Integrate, IntegrationRule
 
 from forchbench.arrays import Floats
 from forchbench.errors import InputError
@@ -115,7 +115,7 @@ class Equations:
 
     def gather(self, local: Floats) -> Floats:
         """Add the cells' contributions to each velocity DoF."""
-        return np.bincount(self.cell_dofs.ravel(), local.ravel(), len(self.load))
+        return np.bincount(self.cell_dofs.ravel(), local.ravel(), len(self.load)).astype(float, copy=False)
 
     def divergence(self, u: Floats) -> Floats:
         """B u."""

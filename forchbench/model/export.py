@@ -55,7 +55,7 @@ def write_picture(solution: "Solution", path: Path) -> None:
     counts = (PIXELS * span[:2] / span[:2].max()).clip(min=PIXELS // 4).astype(int)
     axes = [low[k] + span[k] * (np.arange(count) + 0.5) / count for k, count in enumerate(counts)]
     depth = [low[2] + 0.4 * span[2]] if mesh.dim == 3 else []
-    with ngsolve_threads():
+    with ngsolve_threads(len(mesh.cells)):
         points = mesh.ngsolve(*(grid.ravel() for grid in np.meshgrid(*axes, *depth)))
     inside, rasters = points["nr"] >= 0, {}
     for name, field in _fields(solution).items():
@@ -63,6 +63,6 @@ def write_picture(solution: "Solution", path: Path) -> None:
         raster[inside] = field(points[inside]) if inside.any() else 0
         rasters[name] = raster.reshape(*counts[::-1], -1)
     title = f"The plane z = {depth[0]:.4g}" if depth else ""
-    picture(*axes, rasters["velocity"], rasters["pressure"][..., 0], rasters["kappa"][..., 0], title).savefig(
-        path, dpi=100
-    )
+    picture(
+        axes[0], axes[1], rasters["velocity"], rasters["pressure"][..., 0], rasters["kappa"][..., 0], title
+    ).savefig(path, dpi=100)

@@ -48,9 +48,10 @@ class Hybrid:
             ).T
         )
         self._dim = spaces.mesh.dim
-        # Coarse spaces for CG, each with the iterations that it is allowed.
+        # Coarse spaces for CG, each with the iterations that it is allowed. Bound methods
+        # would form a cycle here, and keep gigabytes alive until the next garbage collection.
         self._ladder = (
-            [(self._hats, 40), (self._means, 300)] if self._size >= ITERATIVE_FROM[self._dim] else []
+            [(Hybrid._hats, 40), (Hybrid._means, 300)] if self._size >= ITERATIVE_FROM[self._dim] else []
         )
         self._coarse: tuple[Sparse, Operator] | None = None
 
@@ -100,10 +101,10 @@ class Hybrid:
             coarse_space, limit = self._ladder[0]
             inherited = self._coarse is not None  # from an earlier Newton step
             if self._coarse is None:
-                embedding = as_csr(coarse_space())
+                embedding = as_csr(coarse_space(self))
                 self._coarse = (
                     embedding,
-                    amg(embedding.T.tocsr() @ (matrix @ embedding), light=coarse_space == self._hats),
+                    amg(embedding.T.tocsr() @ (matrix @ embedding), light=coarse_space is Hybrid._hats),
                 )
             M = corrected_smoother(matrix, [self._coarse])
             multiplier, failed = cg(matrix, jumps, multiplier, rtol=tolerance, maxiter=limit, M=M)

@@ -1,7 +1,7 @@
 """Newton's method with an exact line search. docs/nonlinear.md derives the rules used here."""
 
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Iterate:
         return max(_ratio(excess**2 @ (1 / diagonal), drag**2 @ (1 / diagonal)) ** 0.5, self.mass_defect)
 
 
-def _ratio(part: float, whole: float) -> float:
+def _ratio(part: Any, whole: Any) -> float:
     return 0.0 if part == 0 else float(part / whole) if whole else math.inf
 
 
@@ -88,7 +88,7 @@ def newton(
         loosest = min(loosest, max(1e-2 * _drag(equations, slowest) / _drag(equations, fastest), 1e-6))
         if not first and residual > history[-2] / 5:  # slow: rule out the linear solver as the cause
             loosest = max(loosest * 1e-3, 1e-11)
-        forcing = min(loosest, max(0 if equations.linear else residual, 1e-3 * tolerance / residual))
+        forcing = min(loosest, max(0 if equations.linear else residual / 4, 1e-3 * tolerance / residual))
     raise NotConverged(f"the residual is above {tolerance:g} after {max_steps} steps", history)
 
 

@@ -34,7 +34,7 @@ class Norms:
         self._order = quadrature_order(degree)
 
     def _integrals(self, *integrands: Any) -> list[float]:
-        with ngsolve_threads():
+        with ngsolve_threads(len(self._mesh.cells)):
             return list(Integrate(CF(integrands).Compile(), self._mesh.ngsolve, order=self._order + 1))
 
     def plain(self, u: Coefficient, div_u: Coefficient, p: Coefficient) -> tuple[float, float]:
@@ -123,7 +123,7 @@ class Norms:
 
     def _project(self, p: Coefficient) -> Floats:
         reference = self._reference
-        with ngsolve_threads():
+        with ngsolve_threads(len(self._mesh.cells)):
             values = sample(p, self._mesh, reference.points)[..., 0]
         return (values @ np.linalg.solve(reference.mass, reference.pressure * reference.weights).T).ravel()
 

@@ -33,11 +33,11 @@ def threads(count: int) -> Iterator[None]:
 
 
 @contextmanager
-def ngsolve_threads() -> Iterator[None]:
-    """NGSolve's threads spin while idle, so they are kept only around its own calls."""
+def ngsolve_threads(cells: int) -> Iterator[None]:
+    """NGSolve's threads spin while idle, so they are kept only around its own calls on large meshes."""
     from ngsolve import SetNumThreads, TaskManager
 
-    if (count := _threads.get() or cores()) == 1:
+    if (count := _threads.get() or cores()) == 1 or cells <= BATCH:
         yield
         return
     SetNumThreads(count)

@@ -90,7 +90,7 @@ def _check_cells(mesh: Mesh) -> None:
     flat = abs(mesh.determinants) <= FLATTEST * mesh.diameters(mesh.cells) ** mesh.dim
     if flat.any():
         raise InputError(
-            f"{flat.sum()} degenerate cell(s), with no area or volume; the first is at {mesh.place(int(flat.argmax()))}"
+            f"{flat.sum()} degenerate (flat) cell(s); the first is at {mesh.place(int(flat.argmax()))}"
         )
     cells, facets = np.divmod(mesh.inner, mesh.dim + 1)
     folded = (np.sign(mesh.determinants)[cells] * (-1) ** facets).sum(axis=1) != 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from forchbench.model.parallel import batches
 @dataclass(frozen=True)
 class Rule:
     wording: str
-    holds: Callable[[Floats], Mask]  # takes components along the last axis
+    holds: Callable[[Floats], Any]  # takes components along the last axis
 
     def first_violation(self, value: Coefficient, mesh: Mesh, order: int) -> tuple[int, str] | None:
         """The first cell in which the rule fails, and what to say of it."""

@@ -84,7 +84,7 @@ def assemble_vector(space: Any, form: Any) -> Floats:
         return np.zeros(space.ndof)
     linear = LinearForm(space)
     linear += form.Compile()
-    with ngsolve_threads():
+    with ngsolve_threads(space.mesh.ne):
         return linear.Assemble().vec.FV().NumPy().copy()
 
 
@@ -92,7 +92,7 @@ def assemble_matrix(form: Any) -> Sparse:
     """The matrix of a bilinear form, on the free DoFs of its spaces."""
     (trial, *_), (test, *_) = form.GetProxies(trial=True), form.GetProxies(trial=False)
     bilinear = BilinearForm(form.Compile())
-    with ngsolve_threads():
+    with ngsolve_threads(test.space.mesh.ne):
         return restrict(bilinear.Assemble().mat, test.space, trial.space)
 
 

@@ -94,7 +94,7 @@ class Registry:
         return sorted(self._providers.values(), key=lambda p: (KINDS.index(p.cls.kind), p.cls.name))
 
     def get(self, kind: str, wanted: Any) -> Provider:
-        """By name, or the class itself. Nothing proves a bare class unchanged, so its rows are never reused."""
+        """By name or as a class. Nothing proves a bare class unchanged, so its rows are never reused."""
         if _is_plugin(wanted) and wanted.kind == kind:
             return Provider(lambda: wanted, uuid.uuid4().hex)
         if not isinstance(wanted, str):

@@ -10,7 +10,7 @@ from forchbench.arrays import Floats
 
 
 def picture(x: Floats, y: Floats, velocity: Floats, pressure: Floats, kappa: Floats, title: str) -> Figure:
-    ratio = np.ptp(y) / np.ptp(x)
+    ratio = float(np.ptp(y) / np.ptp(x))
     aspect = "equal" if 1 / 6 < ratio < 6 else "auto"
     rows, size = (1, (13, 5.5)) if ratio > 1.3 else (2, (10.5, 1.2 + 7.6 * max(ratio, 0.3)))
     figure = Figure(figsize=size, layout="constrained")
@@ -20,7 +20,7 @@ def picture(x: Floats, y: Floats, velocity: Floats, pressure: Floats, kappa: Flo
         ("speed |u|", speed, "viridis", _scale(speed)),
         ("streamlines", speed, "viridis", _scale(speed)),
         ("pressure", pressure, "coolwarm", Normalize()),
-        ("κ = permeability / viscosity", kappa, "cividis", _scale(kappa)),
+        ("permeability κ", kappa, "cividis", _scale(kappa)),
     ]
     for panel, (label, values, colours, scale) in zip(
         figure.subplots(rows, 4 // rows).flat, shown, strict=True
@@ -48,5 +48,5 @@ def _scale(values: Floats) -> Any:
     """Logarithmic if most values lie far below the largest."""
     positive = values[values > 0]
     if len(positive) and positive.max() > 100 * np.percentile(positive, 25):
-        return LogNorm(np.percentile(positive, 0.5), positive.max())
+        return LogNorm(float(np.percentile(positive, 0.5)), positive.max())
     return Normalize(0, positive.max(initial=0) or 1)

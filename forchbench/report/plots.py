@@ -41,10 +41,6 @@ def panels(title: str, count: int, width: float = 4.4) -> tuple[Figure, Sequence
     return figure, figure.subplots(1, count, squeeze=False)[0]
 
 
-def _colours(values: pd.Series) -> LogNorm:
-    return LogNorm(1, max(2.0, values.max()))
-
-
 def _label_logarithmic(axis: Any, span: float) -> None:
     """Plain numbers, with as many ticks as the span needs."""
     steps = (1, 1.2, 1.5, 2, 3, 4, 5, 7) if span < 8 else (1, 2, 5) if span < 1e3 else (1,)
@@ -69,7 +65,8 @@ def _heat_map(rows: pd.DataFrame) -> Figure:
     figure, axes = panels(
         f"{notation.title(next(rows.itertuples()))}, n = {rows['n'].max()}", finest["r"].nunique(), 3.8
     )
-    colours = _colours(rows["cond"])
+    top = max(2.0, rows["cond"].max())
+    colours = LogNorm(1, top)
     for panel, (r, group) in zip(axes, finest.groupby("r"), strict=True):
         values = group.pivot(index="kappa", columns="forchheimer", values="cond").reindex(
             index=kappas, columns=forchheimers
@@ -80,7 +77,7 @@ def _heat_map(rows: pd.DataFrame) -> Figure:
                 text = notation.entry(row).replace(" ", "\n")
             else:
                 text = "" if row.status == "ok" else "×"
-            colour = "white" if row.cond < colours.vmax**0.6 else "black"
+            colour = "white" if row.cond < top**0.6 else "black"
             at = forchheimers.index(row.forchheimer), kappas.index(row.kappa)
             panel.text(
                 *at, text, ha="center", va="center", color=colour, fontsize=9 if len(forchheimers) < 5 else 6
@@ -92,7 +89,7 @@ def _heat_map(rows: pd.DataFrame) -> Figure:
     bar = figure.colorbar(
         image, ax=axes, label="condition number (× if not ok)" if len(kappas) > 7 else "condition number"
     )
-    _label_logarithmic(bar.ax.yaxis, colours.vmax)
+    _label_logarithmic(bar.ax.yaxis, top)
     return figure
 
 

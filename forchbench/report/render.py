@@ -5,7 +5,6 @@ from pathlib import Path
 
 from forchbench.errors import InputError, unknown
 from forchbench.report.rows import Results, load
-from forchbench.report.table import Style
 from forchbench.report.tables import tables
 from forchbench.report.verdicts import verdict_text
 
@@ -17,7 +16,7 @@ def report(
     results: Results,
     out: str | os.PathLike[str] | None = None,
     *,
-    style: Style = "terminal",
+    style: str = "terminal",
     plots: bool = True,
 ) -> str:
     """The tables and verdicts of a results folder, a CSV file or a DataFrame, as text.

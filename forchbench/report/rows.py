@@ -122,8 +122,10 @@ def _split(text: str, path: Path) -> dict[int, list[str]]:
     if start is None:
         raise InputError(f"{path}: no header row with the columns of a results.csv")
     reader = csv.reader(lines[start:], delimiter=max(",;\t|", key=lines[start].count), skipinitialspace=True)
+    rows = {}
     try:
-        rows = {start + reader.line_num: [field.strip() for field in row] for row in reader}
+        for row in reader:
+            rows[start + reader.line_num] = [field.strip() for field in row]
     except csv.Error as error:
         raise InputError(f"{path}, line {start + reader.line_num}: {error}") from error
     rows[start + 1] = [name.lower() for name in rows[start + 1]]

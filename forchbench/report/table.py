@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
 from tabulate import tabulate
 
 from forchbench.report.notation import latex_number, latex_text, markdown_text
 
-Style = Literal["terminal", "markdown", "latex"]
 PAGE_ROWS, PAGE_WIDTH = 40, 84  # what fits an article's page; the width is in characters
 
 
@@ -22,7 +20,7 @@ class Table:
     nested: int = 0  # leading columns whose repeated values are shown once
     latex_headers: Sequence[str] = field(default_factory=list)
 
-    def render(self, style: Style) -> str:
+    def render(self, style: str) -> str:
         if style == "latex":
             return "\n\n".join(self._latex_floats())
         rows, align = self._nest(self.rows), ["right"] * len(self.headers)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from forchbench.report import notation
-from forchbench.report.rows import Results, load
+from forchbench.report.rows import SERIES, Results, load
 from forchbench.report.tables import series
 
 if TYPE_CHECKING:
@@ -90,8 +90,6 @@ def verdicts(results: Results) -> pd.DataFrame:
     """One row for each table: its `verdict`, its `worst_cond`, and each axis's trend and exponent."""
     import pandas as pd
 
-    from forchbench.report.rows import SERIES
-
     records = []
     for _, rows in series(load(results)):
         trends = _trends(rows)
@@ -108,9 +106,8 @@ def verdict_text(all_rows: pd.DataFrame) -> str:
     paragraphs = []
     for _, rows in series(all_rows):
         trends = _trends(rows)
-        lines = [
-            f"{notation.title(next(rows.itertuples()))}: {_overall(rows, trends) if trends else 'a search, not a grid'}"
-        ]
+        verdict = _overall(rows, trends) if trends else "a search, not a grid"
+        lines = [f"{notation.title(next(rows.itertuples()))}: {verdict}"]
         for worst in rows.dropna(subset="cond").nlargest(1, "cond").itertuples():
             lines.append(f"- worst cell: {notation.entry(worst)} at {notation.place(worst)}")
         lines += [

@@ -30,10 +30,9 @@ def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, f
     needs = {}
     for cell in cells:
         if (key := (cell.family, cell.preconditioner)) not in known:
-            size = job.plugin("problem", cell).size(cell.n) or (2, 0)
-            known[key] = memory.estimate(
-                *size, cell.degree, job.provider("preconditioner", cell).cls.factorises
-            )
+            dim, size = job.plugin("problem", cell).size(cell.n) or (2, 0)
+            factorises = job.provider("preconditioner", cell).cls.factorises
+            known[key] = memory.estimate(dim, size, cell.degree, factorises)
             what = f"{cell.preconditioner} on {cell.problem} at n = {cell.n}, degree {cell.degree},"
             memory.require(known[key], budget, what)
         needs[cell] = known[key]
@@ -102,7 +101,7 @@ class _Pool:
         return busy
 
     def _next_family(self, worker: Worker | None) -> deque[Cell]:
-        """The worker's own, whose matrices it has; else one not yet begun; else the longest of the others'."""
+        """The worker's own, whose matrices it has; else one not yet begun; else the longest left."""
         if worker and self.workers[worker]:
             return self.workers[worker]
         while self._families and (

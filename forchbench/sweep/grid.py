@@ -120,7 +120,7 @@ def plan(
             if providers[kind, provider.cls.name].digest != provider.digest:
                 raise InputError(f"two different {kind}s are both named '{provider.cls.name}'")
     variants = _variants(providers, options)
-    cells = []
+    cells: list[Cell] = []
     for problem, problem_options in variants["problem"]:
         defaults = {"degree": 0, **Problem.grid, **providers["problem", problem].cls.grid}
         values = {

@@ -11,11 +11,10 @@ import numpy as np
 
 from forchbench.arrays import Floats
 from forchbench.errors import Declined, NotConverged
-
 from forchbench.krylov.direct import on_two_cores
 from forchbench.krylov.lanczos import SINGULAR, LanczosResult, dense_cond, lanczos
 from forchbench.krylov.minres import STAGNATED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
-from forchbench.krylov.process import ITERATION_LIMIT
+from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT
 from forchbench.model.parallel import threads
 from forchbench.model.solution import Solution
 from forchbench.model.spaces import Spaces
@@ -61,7 +60,8 @@ class Measurer:
             return row | {"status": "failed", "message": f"no state to linearise at. {error}"}, None, None
         except (Exception, SystemExit) as error:
             return row | {"status": "failed", "message": describe(error)}, None, None
-        faults = {name: r.status for name, r in [("Lanczos", estimate), ("MINRES", solve)] if not r.converged}
+        statuses = {"Lanczos": estimate.status, "MINRES": solve.status}
+        faults = {name: status for name, status in statuses.items() if status != CONVERGED}
         row["message"] = "; ".join(f"{name}: {status}" for name, status in faults.items())
         if any(status not in UNFINISHED for status in faults.values()):
             return row | {"status": "failed"}, None, None

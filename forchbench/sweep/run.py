@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from forchbench.errors import InputError, unknown
 from forchbench.model import memory
+from forchbench.notices import notify, progress
 from forchbench.plugins.registry import Paths, Registry
 from forchbench.report.rows import Row, to_frame
 from forchbench.sweep.executors import Executor, in_process, in_workers, memory_needs
 from forchbench.sweep.grid import PAPERS_PRECONDITIONERS, Cell, Job, Settings, plan
-from forchbench.notices import notify, progress
 from forchbench.sweep.store import Store, claim
 
 if TYPE_CHECKING:

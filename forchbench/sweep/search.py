@@ -66,9 +66,10 @@ def worst_case(
     free = {axis: (v[0], v[-1]) for axis, v in values.items() if len(v) > 1}
 
     def cell_at(point: Floats) -> Cell:
-        return grid[0]._replace(
-            **{axis: _between(axis, *free[axis], t) for axis, t in zip(free, point, strict=True)}
-        )
+        place: dict[str, Any] = {
+            axis: _between(axis, *free[axis], t) for axis, t in zip(free, point, strict=True)
+        }
+        return grid[0]._replace(**place)
 
     dim = len(free)
     sample = qmc.Halton(dim, seed=settings.seed).random(budget // 3) if dim else np.zeros((0, 0))

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from forchbench.errors import InputError
+from forchbench.notices import notify
 from forchbench.provenance import provenance
 from forchbench.report.rows import COLUMNS, FORMAT_VERSION, RESULTS, RUN, Row, csv_text, read_run
-from forchbench.notices import notify
 
 JOURNAL = "cells.jsonl"
 RENDERED = ("table-*.tex", "table-*.md", "plot-*.png", "verdicts.md")  # all made from results.csv

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from forchbench import Flow, InputError, Mesh, Problem
 
 SIDE = 1000.0  # m
-BLOCKS = 32  # along each side of the rock's grid, whatever the mesh
+BLOCKS = 32  # along each side of the rock's grid; a coarser mesh gets a coarser rock
 TIGHTEST = 1e-18  # m², about 0.001 mD
 VISCOSITY = 1e-3  # Pa·s
 
@@ -31,22 +31,23 @@ class Channelised(Problem):
 
     def flow(self, n: int, r: float) -> Flow:
         mesh = Mesh.box([SIDE, SIDE], [n, n])
+        blocks = min(n, BLOCKS)
         squares = (np.floor(mesh.centroids * n / SIDE) + 0.5) / n
-        i, j = (squares * BLOCKS).astype(int).T
-        permeability = TIGHTEST * self.contrast ** self.rock()[j, i]
+        i, j = (squares * blocks).astype(int).T
+        permeability = TIGHTEST * self.contrast ** self.rock(blocks)[j, i]
         kappa = mesh.cellwise(permeability / VISCOSITY)
         return Flow(mesh, kappa, forchheimer=1, r=r, pressure={"left": 1e7, "right": 0})
 
-    def rock(self) -> NDArray[np.float64]:
-        """log-permeability, scaled to [0, 1]: smooth noise, raised along three channels."""
-        rng = np.random.default_rng(self.seed)
-        x, y = np.meshgrid(*[(np.arange(BLOCKS) + 0.5) / BLOCKS] * 2)
-        noise = sum(np.cos(a * x + b * y + phase) for a, b, phase in rng.normal(0, 15, (40, 3)))
-        field = noise / np.ptp(noise)
-        for middle in (0.2, 0.5, 0.8):
-            axis = middle + rng.uniform(0.04, 0.08) * np.sin(rng.uniform(6, 12) * x + rng.uniform(0, 7))
-            field += 1.5 * (abs(y - axis) < 0.06)
-        return (field - field.min()) / np.ptp(field)
+    def rock(self, blocks: int) -> NDArray[np.float64]:
+        """log-permeability, scaled to [0, 1]: smooth noise, raised along unbroken channels."""
+        rng, half = np.random.default_rng(self.seed), 0.5 / blocks
+        x, y = np.meshgrid(*[(np.arange(blocks) + 0.5) / blocks] * 2)
+        field = np.sum([np.cos(a * x + b * y + phase) for a, b, phase in rng.normal(0, 15, (40, 3))], 0) / 30
+        for middle in (0.2, 0.5, 0.8) if blocks >= 16 else (0.5,):
+            swing, frequency, phase = rng.uniform([0.04, 6, 0], [0.08, 12, 7])
+            ends = middle + swing * np.sin(frequency * np.array([x - half, x + half]) + phase)
+            field += 1.5 * ((y > ends.min(axis=0) - half - 0.02) & (y < ends.max(axis=0) + half + 0.02))
+        return (field - field.min()) / (np.ptp(field) or 1)
 
     def size(self, n: int) -> tuple[int, int]:
         return 2, 2 * n**2

@@ -1,0 +1,60 @@
+"""What the benchmarks share."""
+
+import runpy
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from forchbench.krylov.minres import minres
+from forchbench.model.tangent import SaddlePoint
+from forchbench.plugins.registry import Registry
+from forchbench.study import bundled_studies
+from forchbench.sweep.grid import Settings, plan
+from forchbench.sweep.measure import Measurer
+
+F = TypeVar("F", bound=Callable[..., Any])
+ROBUST = [
+    "sum-space",
+    "weighted-riesz",
+    "augmented-lagrangian",
+    "schur-amg",
+    "sum-space-mg",
+    "weighted-riesz-mg",
+]
+EXAMPLE_1 = runpy.run_path(str(bundled_studies()["example-1"]))
+
+
+def attributes(**values: Any) -> Callable[[F], F]:
+    """asv reads a benchmark's settings from its attributes."""
+
+    def decorate(function: F) -> F:
+        vars(function).update(values)
+        return function
+
+    return decorate
+
+
+class Stages:
+    """One cell of the unit square, a stage at a time."""
+
+    def __init__(self, preconditioner: str, n: int) -> None:
+        axes = {
+            "problem": "unit-square",
+            "discretisation": "rt",
+            "degree": 0,
+            "preconditioner": preconditioner,
+        }
+        self.job, (self.cell,) = plan(
+            axes | {"kappa": 1, "forchheimer": 1e4, "r": 3, "n": n}, {}, Registry(), Settings()
+        )
+
+    def assemble(self) -> None:
+        self.system, self.b, _ = Measurer(self.job).assemble(self.cell)
+        self.saddle = SaddlePoint(self.system)
+
+    def set_up(self) -> None:
+        self.P = self.saddle.adopt(self.job.plugin("preconditioner", self.cell).build(self.system)).matvec
+
+    def solve(self) -> None:
+        result = minres(self.saddle.apply, self.P, self.b, rtol=1e-8, max_iterations=500)
+        if not result.converged:
+            raise ArithmeticError(result.status)

@@ -1,0 +1,51 @@
+"""Time and peak memory of the stages of one cell. Each call starts from a fresh set-up, with no cache."""
+
+import pyamg  # noqa: F401  (its import is no part of any stage)
+
+from .common import ROBUST, Stages
+
+N = 48
+
+
+class Assembly:
+    version, number = "1", 1
+
+    def setup(self) -> None:
+        self.stages = Stages("sum-space", N)
+
+    def time_assembly(self) -> None:
+        self.stages.assemble()
+
+    def peakmem_assembly(self) -> None:
+        self.stages.assemble()
+
+
+class SetUp:
+    version, number, warmup_time = "1", 1, 0
+    params, param_names = ROBUST, ("preconditioner",)
+
+    def setup(self, name: str) -> None:
+        self.stages = Stages(name, N)
+        self.stages.assemble()
+
+    def time_set_up(self, name: str) -> None:
+        self.stages.set_up()
+
+    def peakmem_set_up(self, name: str) -> None:
+        self.stages.set_up()
+
+
+class Solve:
+    version = "1"
+    params, param_names = ROBUST, ("preconditioner",)
+
+    def setup(self, name: str) -> None:
+        self.stages = Stages(name, N)
+        self.stages.assemble()
+        self.stages.set_up()
+
+    def time_solve(self, name: str) -> None:
+        self.stages.solve()
+
+    def peakmem_solve(self, name: str) -> None:
+        self.stages.solve()

@@ -1,0 +1,32 @@
+"""The paper's Example 1 at n = 8: errors, Newton steps, time and memory."""
+
+from forchbench import Solution, solve
+
+from .common import EXAMPLE_1, attributes
+
+
+def example_1(degree: int) -> Solution:
+    return solve(EXAMPLE_1["flow"](8), degree=degree)
+
+
+class Example1:
+    version = "1"
+    params, param_names = [0, 1], ("degree",)
+
+    @attributes(unit="error")
+    def track_velocity_error(self, degree: int) -> float:
+        return EXAMPLE_1["errors"](example_1(degree))[0]
+
+    @attributes(unit="error")
+    def track_pressure_error(self, degree: int) -> float:
+        return EXAMPLE_1["errors"](example_1(degree))[1]
+
+    @attributes(unit="steps")
+    def track_newton_steps(self, degree: int) -> int:
+        return example_1(degree).newton_iterations
+
+    def time_solve(self, degree: int) -> None:
+        example_1(degree)
+
+    def peakmem_solve(self, degree: int) -> None:
+        example_1(degree)

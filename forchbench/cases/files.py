@@ -1,0 +1,40 @@
+"""The files of one case, and how messages name the place of a fault."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from forchbench.errors import InputError
+from forchbench.text import read_bytes
+
+MOST_CELLS = 20_000_000  # of a mesh or a grid
+
+
+class Files:
+    """Reads the files that a case names, and keeps one hash of them all."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.digest = folder, ""
+
+    def path(self, name: str) -> Path:
+        return self._folder / name.strip().replace("\\", "/")
+
+    def read(self, path: Path) -> bytes:
+        data = read_bytes(path)
+        self.digest = hashlib.sha256(self.digest.encode() + hashlib.sha256(data).digest()).hexdigest()
+        return data
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's or a key's name in front of the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from error
+
+
+def limit_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"{count:,} cells are more than the limit of {MOST_CELLS:,}")

@@ -1,0 +1,212 @@
+import csv
+import io
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, cli
+
+import forchbench
+from forchbench.report import notation
+from forchbench.report.rows import csv_text, to_frame
+
+SAMPLE = ROOT / "tests/data/format-1"
+CELL = {
+    "problem": "p",
+    "discretisation": "rt",
+    "degree": 0,
+    "preconditioner": "q",
+    "iterations": 9,
+    "status": "ok",
+}
+CELL |= {"cond_converged": True, "minres_converged": True}
+
+
+def synthetic(law, kappas=(1e-4, 1e-2, 1), **fixed):
+    cells = [(k, F, r, n) for r in (3, 4) for k in kappas for F in (0, 1, 1e2) for n in (4, 8, 16)]
+    return to_frame(
+        [
+            CELL
+            | {"kappa": k, "forchheimer": F, "r": r, "n": n, "h": 1 / n, "cond": law(k, F, r, 1 / n)}
+            | fixed
+            for k, F, r, n in cells
+        ]
+    )
+
+
+def test_format_1_opens_whole():
+    rows = forchbench.load(SAMPLE)
+    assert rows["status"].tolist() == [
+        "ok",
+        "not-converged",
+        "ok",
+        "not-converged",
+        "skipped",
+        "skipped",
+        "failed",
+        "failed",
+    ]
+    assert (rows["cond"][0], rows["iterations"][0], rows["dofs"][0]) == (
+        pytest.approx(1.2404, rel=1e-4),
+        11,
+        80,
+    )
+    assert rows["message"][4] == "=not for me"
+    original = pd.read_csv(SAMPLE / "results.csv")
+    assert np.allclose(
+        rows[original.select_dtypes("number").columns], original.select_dtypes("number"), equal_nan=True
+    )
+    assert "1.24 (11)" in forchbench.report(SAMPLE)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    shutil.copy(SAMPLE / "results.csv", tmp_path)
+    (tmp_path / "run.json").write_text(json.dumps({"format_version": 2}))
+    for words in (["report", tmp_path], ["compare", SAMPLE, tmp_path], ["sweep", "--out", tmp_path]):
+        result = cli(*words)
+        assert result.exit_code == 2
+        assert "format version 2" in result.stderr
+
+
+@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8-sig", ";"), ("utf-16", "\t"), ("cp1252", ",")])
+def test_a_spreadsheets_copy_reads_the_same(encoding, delimiter, tmp_path):
+    def saved(word):
+        return {"True": "WAHR", "False": "FALSCH"}.get(
+            word, word.replace(".", ",").upper() if word[:1].isdigit() else word
+        )
+
+    text = io.StringIO()
+    rows = csv.reader((SAMPLE / "results.csv").read_text().splitlines())
+    csv.writer(text, delimiter=delimiter).writerows(
+        [["Résultats"], *([saved(word) for word in row[::-1]] for row in rows), []]
+    )
+    (tmp_path / "results.csv").write_bytes(text.getvalue().encode(encoding))
+    pd.testing.assert_frame_equal(forchbench.load(tmp_path), forchbench.load(SAMPLE))
+
+
+@given(st.text(st.sampled_from("=+-@'\",; aκ"), min_size=1).filter(lambda text: text == text.strip()))
+def test_text_survives_and_is_never_a_formula(tmp_path_factory, message):
+    text = csv_text([CELL | {"kappa": 1, "forchheimer": 0, "r": 3, "n": 2, "cond": 1.5, "message": message}])
+    assert next(csv.DictReader(text.splitlines()))["message"][0] not in "=+-@"
+    (path := tmp_path_factory.mktemp("rows") / "results.csv").write_text(text, encoding="utf-8")
+    assert forchbench.load(path)["message"][0] == message
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",cond,", ",kond,", "missing: cond"),
+        (",ok,", ",fine,", "line 2"),
+        (",1.0,3.0,", ",one,3.0,", "column forchheimer"),
+    ],
+)
+def test_damaged_rows_are_refused(old, new, message, tmp_path):
+    (tmp_path / "results.csv").write_text((SAMPLE / "results.csv").read_text().replace(old, new))
+    with pytest.raises(forchbench.InputError, match=message):
+        forchbench.load(tmp_path)
+
+
+@given(st.floats(1, 1e13))
+def test_a_lower_bound_is_never_rounded_up(cond):
+    assert 0.99 * cond <= float(notation.condition(cond, converged=False).removeprefix("≥")) <= cond
+
+
+def test_the_latex_has_the_papers_shape(paper_rows):
+    latex = forchbench.report(paper_rows, style="latex")
+    assert "3 & $10^{-9}$ & $10^{-9}$ & 3.74 (23) & 4.18 (30) & 4.41 (33)" in " ".join(latex.split())
+    assert latex.count(r"\caption") == latex.count(r"\label{tab:") == 2
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex")
+def test_any_table_compiles_and_fits_the_page(paper_rows, tmp_path):
+    awkward = synthetic(
+        lambda k, F, r, h: 3 / k,
+        kappas=np.logspace(-9, 0, 11),
+        preconditioner="a_b %&#$^~\\{}γ☃",
+        options="x=[1]",
+    )
+    wide = pd.concat(
+        [paper_rows.assign(n=paper_rows["n"] + k, preconditioner="wide", degree=2).head(81) for k in range(3)]
+    )
+    forchbench.report(
+        pd.concat([paper_rows, awkward, wide, forchbench.load(SAMPLE).assign(degree=1)]),
+        tmp_path,
+        plots=False,
+    )
+    tables = [*tmp_path.glob("*.tex"), *(ROOT / "results").glob("*/*.tex")]
+    body = "\n".join(rf"\input{{{path}}}\clearpage" for path in tables)
+    (tmp_path / "main.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    log = subprocess.run(
+        ["pdflatex", "-halt-on-error", "main"], cwd=tmp_path, capture_output=True, text=True, errors="replace"
+    )
+    assert log.returncode == 0, log.stdout[-2000:]
+    assert "Overfull" not in log.stdout
+    assert "too large" not in log.stdout
+
+
+def test_report_draws_failed_and_unconverged_cells(tmp_path):
+    result = cli("report", SAMPLE, out=tmp_path, format="markdown")
+    assert result.exit_code == 0
+    assert all(mark in result.stdout for mark in ("≥", "(>", "failed", "skipped", "|---"))
+    assert len(list(tmp_path.glob("plot-*.png"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("law", "axis", "exponent"),
+    [
+        (lambda k, F, r, h: 2 / k**0.5, "kappa", -0.5),
+        (lambda k, F, r, h: max(F, 1), "forchheimer", 1),
+        (lambda k, F, r, h: np.exp(r), "r", 1),
+        (lambda k, F, r, h: 1 / h**2, "h", -2),
+    ],
+)
+def test_a_verdict_names_the_axis_and_its_exponent(law, axis, exponent):
+    (verdict,) = forchbench.verdicts(synthetic(law)).to_dict("records")
+    assert [key for key, value in verdict.items() if value == "growing"] == [f"{axis}_trend"]
+    assert verdict[f"{axis}_exponent"] == pytest.approx(exponent)
+
+
+def test_no_verdict_of_robustness_rests_on_unconverged_cells():
+    rows = synthetic(lambda *cell: 2.0)
+    assert forchbench.verdicts(rows)["verdict"][0] == "robust on this grid"
+    rows.loc[0, ["status", "cond_converged"]] = "not-converged", False
+    assert forchbench.verdicts(rows)["verdict"][0] == "undetermined"
+
+
+def test_the_papers_two_pass_and_the_controls_do_not(paper_rows):
+    assert set(forchbench.verdicts(paper_rows)["verdict"]) == {"robust on this grid"}
+    controls = forchbench.sweep(
+        preconditioner=["unweighted-riesz", "schur-jacobi"],
+        forchheimer=[1e-9, 1],
+        r=3,
+        n=[4, 8],
+        max_lanczos_steps=500,
+    )
+    assert forchbench.verdicts(controls)["verdict"].tolist() == ["not robust in κ", "not robust in h"]
+
+
+@pytest.mark.parametrize(
+    ("change", "found"),
+    [
+        ({"cond": 2.01, "iterations": 10}, []),
+        ({"cond": 2.1}, ["worse"]),
+        ({"iterations": 11, "cond": 1.5}, ["worse"]),
+        ({"cond": 1.5}, ["better"]),
+        ({"status": "failed"}, ["worse"]),
+        ({"status": "not-converged", "cond": 1.0}, ["worse"]),
+        ({"n": 5}, ["worse"]),  # the old cell is missing
+    ],
+)
+def test_compare(change, found, tmp_path):
+    old = synthetic(lambda *cell: 2.0)
+    new = old.copy()
+    new.loc[0, list(change)] = list(change.values())
+    assert forchbench.compare(old, new)["change"].tolist() == found
+    for name, rows in (("old.csv", old), ("new.csv", new)):
+        (tmp_path / name).write_text(csv_text(rows.to_dict("records")))
+    assert cli("compare", tmp_path / "old.csv", tmp_path / "new.csv").exit_code == (found == ["worse"])
