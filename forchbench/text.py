@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from forchbench.errors import InputError
+from forchbench.notices import notify
 
 LARGEST_FILE = 2**31  # bytes
 MARKS = {
@@ -38,6 +39,7 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path}: broken {encoding.upper()} text at byte {error.start}") from error
+        notify(f"Notice: {path} is not UTF-8, so its names and comments are read as Windows-1252.")
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: a binary file, where text was expected")

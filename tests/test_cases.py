@@ -149,6 +149,7 @@ def test_a_case_as_people_type_it(encoding, tmp_path):
     ("data", "keys"),
     [
         ("1.5\n.001\n2.25\n40\n40\n6e3", ""),
+        ("kx,note\nmD,-\n" + "".join(f"{v},\n" for v in VALUES), 'column = "kx"'),
         ("1.5 1.0D-3 2.25 40\n40 6.0d+3 # the end\n", ""),
         ("Layer 85\n\nk\n1,5\n0,001\n2,25\n40\n40\n6000\n\n".replace("\n", "\r\n").encode("utf-16"), ""),
         ("\ufeff1,5;0,001;2,25;\n40;40;6000;\n;;;\n", ""),

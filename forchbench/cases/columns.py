@@ -47,7 +47,7 @@ def read_columns(text: str, column: int | str | None, decimal: str | None, expec
         raise InputError("it holds no values")
     numbers, texts = list(lines), list(lines.values())
     rows = _split(texts, _delimiter(texts, column, decimal, expected))
-    start = _first_data_row(rows, column)
+    start = _first_data_row(rows, column, expected)
     header, rows, numbers = rows[:start], rows[start:], numbers[start:]
     widths = np.array([len(row) for row in rows])
     layout: tuple[int, ...] = (len(rows), int(widths[0])) if (widths == widths[0]).all() else ()
@@ -113,12 +113,14 @@ def _split(lines: list[str], delimiter: str | None) -> list[list[str]]:
     return result
 
 
-def _first_data_row(rows: list[list[str]], column: int | str | None) -> int:
-    """Titles and headers are the lines at the top with words where the last line has numbers."""
+def _first_data_row(rows: list[list[str]], column: int | str | None, expected: int) -> int:
+    """Titles and headers are the lines at the top that lack numbers where the last line has them."""
     numeric = [k for k, word in enumerate(rows[-1]) if is_number(word)]
     for index, row in enumerate(rows[:100]):
-        tested = row if column is None else [row[k] if k < len(row) else "" for k in numeric]
-        if all(map(is_number, tested)) or not any(re.search(r"[^\W\d_]|^$", word) for word in tested):
+        tested = [is_number(word) for word in row]
+        tested = tested if column is None else [k < len(row) and tested[k] for k in numeric]
+        # A line that is partly numbers, and that the count needs, is data with a fault in it.
+        if all(tested) or (any(tested) and len(rows) - index == expected and len(row) == len(rows[-1])):
             return index
     return min(len(rows) - 1, 1)
 
@@ -128,9 +130,9 @@ def _column_index(column: int | str, header: list[list[str]], width: int) -> int
         if not 1 <= column <= width:
             raise InputError(f"there is no column {column}; its columns are numbered from 1 to {width}")
         return column - 1
-    candidates = [[name.strip(_BLANK).lower() for name in row] for row in header if len(row) == width]
-    for names in candidates:
-        if names.count(column.lower()) == 1:
+    candidates = [[name.strip(_BLANK).lower() for name in row] for row in header if len(row) >= width]
+    for names in sorted(candidates, key=len):
+        if names.count(column.lower()) == 1 and column.lower() in names[:width]:
             return names.index(column.lower())
     raise InputError(unknown("(or repeated) column", column, candidates[-1] if candidates else []))
 

@@ -41,7 +41,7 @@ def read_grids(
         found, shape = _read_npy(data, choices, shape)
     elif shape is None:
         raise InputError("give the grid's shape = [nx, ny] or [nx, ny, nz]")
-    elif is_eclipse(text := decode(data, Path(path.name))) or table.keyword:
+    elif is_eclipse(text := decode(data, path)) or table.keyword:
         if any(isinstance(choice, int) for choice in choices):
             raise InputError('it is an Eclipse file: choose with keyword = "PERMX", not by column')
         found = [read_eclipse(text, str(choice) if choice else None, shape) for choice in choices]

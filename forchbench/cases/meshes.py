@@ -34,11 +34,11 @@ def read_mesh(data: bytes, path: Path) -> RawMesh:
     if path.suffix.lower() not in readers:
         raise InputError("expected a Gmsh .msh or a Netgen .vol file")
     with tempfile.TemporaryDirectory() as folder:
-        return readers[path.suffix.lower()](data, Path(folder) / path.name.lower())
+        return readers[path.suffix.lower()](data, path, Path(folder) / path.name.lower())
 
 
-def _read_vol(data: bytes, scratch: Path) -> RawMesh:
-    text = decode(data, Path(scratch.name))
+def _read_vol(data: bytes, path: Path, scratch: Path) -> RawMesh:
+    text = decode(data, path)
     if not re.search(r"^\s*endmesh", text, re.MULTILINE):
         raise InputError("truncated, or not a Netgen mesh: there is no 'endmesh' line")
     scratch.write_text(text, encoding="utf-8")
@@ -55,12 +55,12 @@ def _read_vol(data: bytes, scratch: Path) -> RawMesh:
     return pickle.loads(result.read_bytes())
 
 
-def _read_gmsh(data: bytes, scratch: Path) -> RawMesh:
+def _read_gmsh(data: bytes, path: Path, scratch: Path) -> RawMesh:
     """meshio reads nodes and elements. Groups are read here, because it keeps only one for each
     entity, and fails when some entities are in none."""
     binary = bool(re.search(rb"\$MeshFormat\s+[\d.]+\s+1\s", data[:4096]))
     if not binary:
-        text = decode(data, Path(scratch.name))
+        text = decode(data, path)
         data = re.sub(r"\s*\n\s*", "\n", text).encode() if re.search(r"\n\s", text) else text.encode()
     sections = _sections(data)
     version, _, size = (sections["MeshFormat"][:40].split() + [b""] * 3)[:3]
@@ -75,7 +75,7 @@ def _read_gmsh(data: bytes, scratch: Path) -> RawMesh:
     read = sum(map(len, source.cells)) + (0 if old else len(source.cells))
     if not binary and read != sections["Elements"].count(b"\n") - 1:
         raise InputError("its $Elements section is damaged: it does not hold as many elements as it declares")
-    lines = decode(sections.get("PhysicalNames", b""), Path(scratch.name))
+    lines = decode(sections.get("PhysicalNames", b""), path)
     names = re.findall(r'^[ \t]*(\d+)[ \t]+(\d+)[ \t]+"?(.*?)"?[ \t]*$', lines, re.MULTILINE)
     raw = RawMesh(source.points, names={(int(dim), int(number)): name for dim, number, name in names})
 

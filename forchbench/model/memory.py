@@ -28,7 +28,10 @@ def estimate(dim: int, cells: int, degree: int, factorises: bool) -> float:
     in_cell = (dim + 1) * on_facet + dim * math.comb(degree + dim - 1, dim)
     # Entries of a sparse factor, for each pair of DoFs on a facet.
     fill = cells * (3 * math.log2(cells + 1) if dim == 2 else 12 * cells ** (1 / 3))
-    return INTERPRETER + cells * (1200 + 36 * in_cell**2) + factorises * 24 * fill * on_facet**2
+    tables = (
+        100 * (degree + 3) ** dim * in_cell**2
+    )  # of products of basis functions, which count at high degree
+    return INTERPRETER + tables + cells * (1500 + 42 * in_cell**2) + factorises * 24 * fill * on_facet**2
 
 
 def require(need: float, have: float, what: str) -> None:

@@ -110,7 +110,7 @@ def load(results: Results) -> pd.DataFrame:
 
 def _split(text: str, path: Path) -> dict[int, list[str]]:
     """The fields of the header and of each row, by line number. Titles and blank lines are dropped."""
-    lines = text.split("\n")
+    lines = io.StringIO(text).readlines()
     start = next(
         (
             k
@@ -128,7 +128,7 @@ def _split(text: str, path: Path) -> dict[int, list[str]]:
             rows[start + reader.line_num] = [field.strip() for field in row]
     except csv.Error as error:
         raise InputError(f"{path}, line {start + reader.line_num}: {error}") from error
-    rows[start + 1] = [name.lower() for name in rows[start + 1]]
+    rows[start + 1] = [name.lower().replace(" ", "_") for name in rows[start + 1]]
     return {line: row for line, row in rows.items() if any(row)}
 
 
