@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -230,12 +231,19 @@ def plot_cell(out: Out = None, **keywords: Any) -> int:
 
 @command(PLUGINS)
 def check(
-    plugin: Annotated[str | None, Argument(help="A name or a file. [default: all]")] = None, **keywords: Any
+    plugin: Annotated[str | None, Argument(help="A name or a file. [default: all]")] = None,
+    out: Annotated[Path | None, Option(help="Write all findings to check.csv here.", metavar="DIR")] = None,
+    **keywords: Any,
 ) -> int:
     """Test a plugin against its contract."""
+    from forchbench.report.rows import csv_text
     from forchbench.report.summaries import check_text
+    from forchbench.sweep.store import claim, replace_file
 
-    findings = forchbench.check(plugin, **keywords)
+    with claim(out) if out else nullcontext():
+        findings = forchbench.check(plugin, **keywords)
+        if out:
+            replace_file(out / "check.csv", csv_text(findings.to_dict("records"), findings.columns))
     print(check_text(findings))
     return int((findings["status"] == "failed").any())
 

@@ -39,6 +39,7 @@ class Study:
     out: Path
     full: bool = False
     keywords: Mapping[str, Any] = field(default_factory=dict)  # for `sweep`, from the command line
+    name: str = "study"
     failed: bool = False  # sets the command's exit status
 
     def sweep(self, folder: str = "", *, quiet: bool = False, **grid: Any) -> pd.DataFrame:
@@ -61,7 +62,8 @@ class Study:
 
         def store(solution: Solution, n: int, **errors: float) -> None:
             size = {"degree": solution.degree, "n": n, "h": solution.flow.mesh.h, "dofs": solution.dofs}
-            rows.append(size | errors | {name: getattr(solution, name) for name in SOLVER_COLUMNS})
+            solver = {name: getattr(solution, name) for name in SOLVER_COLUMNS}
+            rows.append(size | errors | solver | {"problem": self.name})
             frame = pd.DataFrame(rows).sort_values("degree", kind="stable")
             for error in [name for name in frame if name.endswith("_error")]:
                 frame[error.replace("_error", "_rate")] = rates(frame, error)
@@ -109,7 +111,7 @@ def run(
     path = studies.get(str(name), Path(name))
     if not path.is_file():
         raise InputError(f"{path}: no such file" if path.suffix else unknown("study", str(name), studies))
-    source, study = Source.read(path), Study(Path(out), full, keywords)
+    source, study = Source.read(path), Study(Path(out), full, keywords, path.stem.replace("_", "-"))
     with claim(study.out):
         pass  # an unusable folder is refused before any work
     if any(

@@ -144,10 +144,11 @@ def test_a_torn_record_is_computed_again(tmp_path, measured):
 
 
 def test_tables_of_an_earlier_sweep_do_not_linger(tmp_path):
+    (tmp_path / "table-mine.tex").write_text("not forchbench's to touch")
     for name in ("sum-space", "weighted-riesz"):
         result = cli("sweep", preconditioner=name, out=tmp_path, **ONE_CELL)
     assert "previous" in result.stderr
-    assert [path.name for path in tmp_path.glob("*.tex")] == ["table-weighted-riesz.tex"]
+    assert {path.name for path in tmp_path.glob("*.tex")} == {"table-mine.tex", "table-weighted-riesz.tex"}
     assert (tmp_path / "previous/1/table-sum-space.tex").exists()
 
 

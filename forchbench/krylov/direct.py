@@ -33,7 +33,10 @@ def cholesky(matrix: Sparse, *, supernodal: bool = False) -> Operator:
         return Operator(size, lambda x: x / diagonal)
     if supernodal:
         return _ngsolve_inverse(matrix, "sparsecholesky")
-    return _Factorisation(size, qdldl.Solver(sp.csr_matrix(matrix).T).solve)
+    try:
+        return _Factorisation(size, qdldl.Solver(sp.csr_matrix(matrix).T).solve)
+    except RuntimeError as error:
+        raise ArithmeticError("cannot factorise a matrix that is singular to working precision") from error
 
 
 def lu(matrix: Sparse) -> Operator:

@@ -40,19 +40,12 @@ class Hybrid:
         outward = np.repeat(np.sign(reference.hat_fluxes[:, 0].sum(axis=1)), reference.facet_dofs.shape[1])
         self._signs = equations.orientation * outward * tied[dofs]
         self._outward = outward
-        # The jump of the cells' facet DoFs.
-        self._jump = as_csr(
-            sp.csr_array(
-                (self._signs.ravel(), self._multipliers.ravel(), np.arange(dofs.size + 1)),
-                shape=(dofs.size, max(self._size, 1)),
-            ).T
-        )
-        self._dim = spaces.mesh.dim
-        # Coarse spaces for CG, each with the iterations that it is allowed. Bound methods
+        entries = self._signs.ravel(), self._multipliers.ravel(), np.arange(dofs.size + 1)
+        self._jump = as_csr(sp.csr_array(entries, shape=(dofs.size, max(self._size, 1))).T)
+        # Coarse spaces for CG, each with the iterations that it is allowed for a digit. Bound methods
         # would form a cycle here, and keep gigabytes alive until the next garbage collection.
-        self._ladder = (
-            [(Hybrid._hats, 40), (Hybrid._means, 300)] if self._size >= ITERATIVE_FROM[self._dim] else []
-        )
+        self._dim, ladder = spaces.mesh.dim, [(Hybrid._hats, 6), (Hybrid._means, 30)]
+        self._ladder = ladder if self._size >= ITERATIVE_FROM[self._dim] else []
         self._coarse: tuple[Sparse, Operator] | None = None
 
     def __call__(self, step: Step) -> tuple[Floats, Floats]:
@@ -98,27 +91,25 @@ class Hybrid:
         while self._ladder:
             from scipy.sparse.linalg import cg
 
-            coarse_space, limit = self._ladder[0]
-            inherited = self._coarse is not None  # from an earlier Newton step
+            coarse_space, allowance = self._ladder[0]
+            limit, inherited = round(allowance * (2 - np.log10(tolerance))), self._coarse is not None
             if self._coarse is None:
                 embedding = as_csr(coarse_space(self))
-                self._coarse = (
-                    embedding,
-                    amg(embedding.T.tocsr() @ (matrix @ embedding), light=coarse_space is Hybrid._hats),
-                )
+                galerkin = embedding.T.tocsr() @ (matrix @ embedding)
+                self._coarse = embedding, amg(galerkin, light=coarse_space is Hybrid._hats)
             M = corrected_smoother(matrix, [self._coarse])
             multiplier, failed = cg(matrix, jumps, multiplier, rtol=tolerance, maxiter=limit, M=M)
             if not failed:
                 return multiplier
+            # A hierarchy from an earlier Newton step may only be stale, and gets a second chance.
             self._coarse, self._ladder = None, self._ladder[0 if inherited else 1 :]
         return cholesky(matrix, supernodal=self._size >= SUPERNODAL_FROM[self._dim]).matvec(jumps)
 
     def _means(self) -> Sparse:
         """The multipliers that are constant on each facet: a larger space, but right for flat cells."""
         first = slice(None, None, self._equations.spaces.reference.facet_dofs.shape[1])
-        return sp.eye_array(self._size, format="csc")[
-            :, np.unique(self._multipliers[:, first][self._signs[:, first] != 0])
-        ]
+        means = np.unique(self._multipliers[:, first][self._signs[:, first] != 0])
+        return sp.eye_array(self._size, format="csc")[:, means]
 
     def _hats(self) -> Sparse:
         """The multipliers that are the traces of continuous piecewise linear pressures."""

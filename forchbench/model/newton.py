@@ -1,4 +1,4 @@
-"""Newton's method with an exact line search. docs/nonlinear.md derives the rules used here."""
+"""Newton's method with an exact line search. docs/nonlinear.md explains the rules used here."""
 
 import math
 from typing import Any
@@ -121,10 +121,8 @@ def _typical_speed(equations: Equations) -> float:
     supply = abs((equations.source + equations.divergence(equations.lift)) * equations.spaces.constant).sum()
     # A facet's lowest-order load is about the force times the size of a cell.
     loads = equations.body_load[equations.cell_dofs[:, equations.spaces.reference.facet_dofs[:, 0]]]
-    drive = (
-        equations.pressure_range + abs(loads).max(axis=1).mean() * equations.cells ** (1 / mesh.dim)
-    ) / length
-    return max(supply / length ** (mesh.dim - 1), _speed_driven_by(drive, equations)) or 1.0
+    head = equations.pressure_range + abs(loads).max(axis=1).mean() * equations.cells ** (1 / mesh.dim)
+    return max(supply / length ** (mesh.dim - 1), _speed_driven_by(head / length, equations)) or 1.0
 
 
 def _drag(equations: Equations, speed: float) -> float:

@@ -110,9 +110,12 @@ def from_path(path: Path) -> list[Provider]:
     """The plugins in a file, or in a folder and those below it."""
     files = [path]
     if path.is_dir():
-        files = [
-            f for f in sorted(path.rglob("*.py")) if not any(p[0] in "._" for p in f.relative_to(path).parts)
-        ]
+        visible = (
+            f for f in path.rglob("*.py") if not any(part[0] in "._" for part in f.relative_to(path).parts)
+        )
+        files = sorted(
+            file for file in visible if b"class " in file.read_bytes()
+        )  # a script there is not run
     providers = [
         Provider(partial(_class_in, source, name), source.digest + name)
         for source in map(Source.read, files)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from forchbench.errors import InputError, unknown
+from forchbench.report.rendered import new_rendering
 from forchbench.report.rows import Results, load
 from forchbench.report.tables import tables
 from forchbench.report.verdicts import verdict_text
@@ -38,12 +39,12 @@ def report(
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from error
         if notes:
-            (folder / "verdicts.md").write_text("\n\n".join(notes) + "\n", encoding="utf-8")
+            new_rendering(folder, "verdicts.md").write_text("\n\n".join(notes) + "\n", encoding="utf-8")
         if plots:
             from forchbench.report.plots import plots as figures
 
             for name, figure in figures(rows):
-                figure.savefig(folder / f"plot-{name}.png", dpi=100)
+                figure.savefig(new_rendering(folder, f"plot-{name}.png"), dpi=100)
     if style == "latex":
         notes = ["\n".join(f"% {line}" for line in note.splitlines()) for note in notes]
     return "\n\n".join([table.render(style) for table in found] + notes)

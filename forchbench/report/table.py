@@ -7,8 +7,9 @@ from pathlib import Path
 from tabulate import tabulate
 
 from forchbench.report.notation import latex_number, latex_text, markdown_text
+from forchbench.report.rendered import new_rendering
 
-PAGE_ROWS, PAGE_WIDTH = 40, 84  # what fits an article's page; the width is in characters
+PAGE_ROWS, PAGE_WIDTH = 36, 92  # what fits an article's page; the width is in characters
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,12 @@ class Table:
         return f"{markdown_text(self.caption)}\n\n{body}"
 
     def write(self, folder: Path) -> None:
-        (folder / f"table-{self.name}.tex").write_text(self.render("latex") + "\n", encoding="utf-8")
-        (folder / f"table-{self.name}.md").write_text(self.render("markdown") + "\n", encoding="utf-8")
+        new_rendering(folder, f"table-{self.name}.tex").write_text(
+            self.render("latex") + "\n", encoding="utf-8"
+        )
+        new_rendering(folder, f"table-{self.name}.md").write_text(
+            self.render("markdown") + "\n", encoding="utf-8"
+        )
 
     def _nest(self, rows: Sequence[Sequence[str]]) -> list[list[str]]:
         return [
@@ -62,7 +67,7 @@ class Table:
             for start in range(0, len(self.rows) or 1, PAGE_ROWS):
                 rows = self._nest([[row[k] for k in columns] for row in self.rows[start : start + PAGE_ROWS]])
                 body = self._tabular(rows, [headers[k] for k in columns])
-                size = r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.15}"
+                size = r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}"
                 yield "\n".join([r"\begin{table}[!htbp]", size, body, caption, r"\end{table}"])
                 caption = rf"\par\medskip Table~\ref{{tab:{self.name}}}, continued."
 

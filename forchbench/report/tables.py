@@ -46,11 +46,15 @@ def series(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
             first["preconditioner"],
             *(f"k{first[key]}" if key == "degree" else first[key] for key in varying),
         ]
-        name = re.sub(r"[^a-z0-9.]+", "-", " ".join(words).lower()).strip("-")[:120]
+        name = _slug(" ".join(words))
         while name in taken:
             name += "-bis"
         taken.add(name)
         yield name, group
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^a-z0-9.]+", "-", text.lower()).strip("-")[:120]
 
 
 def tables(rows: pd.DataFrame) -> list[Table]:
@@ -139,4 +143,6 @@ def _convergence_table(name: str, norms: str, rows: pd.DataFrame, errors: list[s
         ["" if math.isnan(x) else show(x) for x, show in zip(row, shows, strict=True)]
         for row in zip(*values, strict=True)
     ]
-    return Table(name, f"Errors in the {norms} norms, and their rates of convergence.", plain, body, 1, latex)
+    problem = rows["problem"][0] if "problem" in rows else "study"
+    caption = f"Errors of {problem} in the {norms} norms, and their rates of convergence."
+    return Table(_slug(f"{problem} {name}"), caption, plain, body, 1, latex)

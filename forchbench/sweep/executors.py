@@ -93,9 +93,8 @@ class _Pool:
                 if family and idle:
                     idle.close()  # its cache would hold memory that the running cells may need
                 break
-            worker = idle or Worker(
-                self._job, self._timeout, spare_core=2 * min(self._count, len(self._needs)) <= cores()
-            )
+            spare_core = 2 * min(self._count, len(self._needs)) <= cores()
+            worker = idle or Worker(self._job, self._timeout, spare_core)
             self.workers[worker], busy[worker] = family, family.popleft()
             worker.start(busy[worker])
         return busy
@@ -120,12 +119,7 @@ class _Pool:
         worker = max(used, key=used.__getitem__)
         cell = worker.cell
         if cell and len(used) == 1:
-            yield (
-                cell,
-                worker.abandon(
-                    f"out of memory: took more than the {self._budget / memory.GB:.1f} GB available"
-                ),
-            )
+            yield cell, worker.abandon(f"out of memory: took over {self._budget / memory.GB:.1f} GB")
             return
         worker.close()
         if cell:  # it may yet fit when it runs alone

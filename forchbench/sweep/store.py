@@ -17,10 +17,10 @@ from typing import Any
 from forchbench.errors import InputError
 from forchbench.notices import notify
 from forchbench.provenance import provenance
+from forchbench.report.rendered import rendered
 from forchbench.report.rows import COLUMNS, FORMAT_VERSION, RESULTS, RUN, Row, csv_text, read_run
 
 JOURNAL = "cells.jsonl"
-RENDERED = ("table-*.tex", "table-*.md", "plot-*.png", "verdicts.md")  # all made from results.csv
 SYNC_SECONDS = 1.0
 
 
@@ -64,16 +64,16 @@ def write_run(folder: Path, details: Mapping[str, Any]) -> None:
     replace_file(folder / RUN, json.dumps(run, indent=2) + "\n")
 
 
-def set_aside(folder: Path, names: Sequence[str] = (RESULTS, *RENDERED)) -> None:
-    """Move earlier results, if there are any, into a new folder under previous/."""
+def set_aside(folder: Path, names: Sequence[str] = (RESULTS,)) -> None:
+    """If the first file exists, move them all, and what was made from them, to a folder under previous/."""
     if not (folder / names[0]).exists():
         return
     target = next(path for k in count(1) if not (path := folder / "previous" / str(k)).exists())
     target.mkdir(parents=True)
-    for pattern in (*names, RUN):
-        for file in folder.glob(pattern):
+    for file in [*(folder / name for name in (*names, RUN)), *rendered(folder)]:
+        if file.exists():
             file.rename(target / file.name)
-    notify(f"The earlier results in {folder} differ from this run's, and were moved to {target}.")
+    notify(f"The earlier results in {folder} were moved to {target}.")
 
 
 class Store:
@@ -110,9 +110,8 @@ class Store:
             known = csv_text(kept + retried).encode()
             if not set(lines) <= set(known.split(b"\n")) or torn not in known:
                 set_aside(self._folder)
-        for pattern in RENDERED:
-            for file in self._folder.glob(pattern):
-                file.unlink()
+        for file in rendered(self._folder):
+            file.unlink()
         write_run(self._folder, {**self._details, "complete": False})
         replace_file(self._folder / RESULTS, csv_text(kept))
 

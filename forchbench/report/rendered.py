@@ -1,0 +1,18 @@
+"""The files that we made from a folder's rows. Only those may be cleared away when the rows change."""
+
+from pathlib import Path
+
+MANIFEST = ".rendered"
+
+
+def rendered(folder: Path) -> list[Path]:
+    manifest = folder / MANIFEST
+    names = manifest.read_text(encoding="utf-8").splitlines() if manifest.exists() else []
+    return [path for name in names if (path := folder / Path(name).name).is_file()]
+
+
+def new_rendering(folder: Path, name: str) -> Path:
+    """The path to write to, now on the list."""
+    names = {name, *(path.name for path in rendered(folder))}
+    (folder / MANIFEST).write_text("\n".join(sorted(names)), encoding="utf-8")
+    return folder / name
