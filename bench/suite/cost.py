@@ -4,7 +4,7 @@ import pyamg  # noqa: F401  (its import is no part of any stage)
 
 from .common import ROBUST, Stages
 
-N = 48
+N = 32
 
 
 class Assembly:
@@ -20,7 +20,7 @@ class Assembly:
         self.stages.assemble()
 
 
-class SetUp:
+class Preconditioning:
     version, number, warmup_time = "1", 1, 0
     params, param_names = ROBUST, ("preconditioner",)
 

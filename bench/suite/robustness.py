@@ -7,11 +7,11 @@ import forchbench
 from .common import ROBUST, attributes
 
 
-def worst(rows: Any, column: str) -> float:
+def worst(rows: list[dict[str, Any]], column: str) -> float:
     """asv takes NaN for a skipped benchmark, so a cell that is not ok must raise."""
-    if rows.empty or (rows["status"] != "ok").any():
-        raise ArithmeticError(f"not every cell converged: {set(rows['message'])}")
-    return float(rows[column].max())
+    if faults := {row["message"] for row in rows if row["status"] != "ok"}:
+        raise ArithmeticError(f"not every cell converged: {faults}")
+    return float(max(row[column] for row in rows))
 
 
 class PapersGrid:
@@ -23,7 +23,8 @@ class PapersGrid:
 
     @attributes(timeout=600)
     def setup_cache(self) -> Any:
-        return dict(iter(forchbench.sweep(preconditioner=ROBUST, jobs=2).groupby(list(self.param_names))))
+        groups = forchbench.sweep(preconditioner=ROBUST, jobs=2).groupby(list(self.param_names))
+        return {key: rows.to_dict("records") for key, rows in groups}
 
     @attributes(unit="cond")
     def track_cond(self, groups: Any, *key: Any) -> float:
@@ -45,7 +46,7 @@ class HardCells:
         grid: dict[str, Any] = {"problem": "channelised", "forchheimer": 1e12, "n": 32}
         if name not in ROBUST:
             grid = {"kappa": 0.1, "forchheimer": 1, "r": 3, "n": 8}
-        self.rows = forchbench.sweep(preconditioner=name, **grid)
+        self.rows = forchbench.sweep(preconditioner=name, **grid).to_dict("records")
 
     @attributes(unit="cond")
     def track_cond(self, name: str) -> float:
