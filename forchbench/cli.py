@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done; 1 a cell or check failed, or a regression; 2 bad input."""
 
+import atexit
 import gc
 import inspect
 import os
@@ -297,6 +298,7 @@ def _version(version: Annotated[bool, Option("--version", help="Show the version
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # three copies of OpenBLAS would each start threads
     gc.set_threshold(50_000)  # the default spends a tenth of the start-up on collections
+    atexit.register(gc.freeze)  # spares the one at exit
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")  # κ on a terminal that has none

@@ -129,18 +129,19 @@ def test_options_are_swept_and_recorded():
     assert rows["cond"][0] - 1 == pytest.approx(100 * (rows["cond"][1] - 1), rel=0.05)
 
 
-@pytest.mark.parametrize(("name", "sizes"), [("unit-square", [16, 64]), ("unit-cube", [6, 10])])
-def test_multigrid_counts_stay_level(name, sizes):
+@pytest.mark.parametrize(
+    ("name", "degree", "sizes", "limit"),
+    [("unit-square", 0, [16, 64], 70), ("unit-cube", 0, [5, 10], 70), ("unit-square", 1, [8, 32], 120)],
+)
+def test_multigrid_counts_stay_level(name, degree, sizes, limit, capfd):
     names = ["schur-amg", "sum-space-mg", "weighted-riesz-mg"]
-    rows = forchbench.sweep(
-        problem=name, preconditioner=names, kappa=1e-4, forchheimer=1e4, r=3, n=sizes, max_lanczos_steps=2
-    )
+    cell = {"kappa": 1e-9, "forchheimer": 1e4, "r": 3, "degree": degree}
+    rows = forchbench.sweep(problem=name, preconditioner=names, n=sizes, max_lanczos_steps=2, **cell)
     counts = rows.pivot(index="preconditioner", columns="n", values="iterations")
     assert rows["minres_converged"].all()
-    assert counts.max().max() <= 70
-    if name == "unit-cube":
-        counts = counts.drop("weighted-riesz-mg")  # in 3D it does grow: see docs/preconditioners.md
+    assert counts.max().max() <= limit
     assert (counts[sizes[1]] < 1.25 * counts[sizes[0]]).all()
+    assert capfd.readouterr().out == ""  # PyAMG prints when its interpolation breaks down
 
 
 def test_bdm_works_with_the_preconditioners_unchanged():

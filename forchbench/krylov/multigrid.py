@@ -53,7 +53,12 @@ def amg(matrix: Sparse, *, light: bool = False) -> Operator:
         abs(matrix.data) < 1e-14 * np.repeat(roots, np.diff(matrix.indptr)) * roots[matrix.indices]
     ] = 0
     matrix.eliminate_zeros()
-    levels = ruge_stuben_solver(matrix, CF=("RS", {"second_pass": not light}), max_coarse=COARSEST).levels
+    levels = ruge_stuben_solver(
+        matrix,
+        strength=("classical", {"norm": "min", "theta": 0.25}),  # a positive entry is never a strong one
+        CF=("RS", {"second_pass": not light}),
+        max_coarse=COARSEST,
+    ).levels
     # PyAMG's own cycle spends more on checks and residual norms than on smoothing.
     cycle = cholesky(levels[-1].A)
     for level in reversed(levels[:-1]):

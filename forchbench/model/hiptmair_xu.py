@@ -12,7 +12,7 @@ from ngsolve import CF, H1, ConvertOperator, HCurl, Id, curl, grad
 
 from forchbench.arrays import Sparse
 from forchbench.krylov.multigrid import amg, corrected_smoother
-from forchbench.krylov.operators import Operator, block_diagonal
+from forchbench.krylov.operators import Operator
 from forchbench.model.spaces import restrict
 
 
@@ -52,22 +52,22 @@ def _interpolation(source: Any, field: Any, target: Any) -> Sparse:
 
 
 def hiptmair_xu(matrix: Sparse, spaces: AuxiliarySpaces) -> Operator:
-    subspaces = _nodal_subspace(matrix, spaces.nodal_velocity)
+    subspaces = _nodal_subspaces(matrix, spaces.nodal_velocity)
     if spaces.curl.shape[1]:
         on_potentials = _galerkin(matrix, spaces.curl)
-        solver = corrected_smoother(on_potentials, _nodal_subspace(on_potentials, spaces.nodal_potential))
+        solver = corrected_smoother(on_potentials, _nodal_subspaces(on_potentials, spaces.nodal_potential))
         subspaces.append((spaces.curl, solver))
     return corrected_smoother(matrix, subspaces, sweeps=2)
 
 
-def _nodal_subspace(matrix: Sparse, components: list[Sparse]) -> list[tuple[Sparse, Operator]]:
-    """The components' Galerkin matrices add up to a scalar Laplacian, which then serves for each."""
-    if not components[0].shape[1]:
-        return []
-    laplacian = sum(_galerkin(matrix, embedding) for embedding in components)
-    # Solving for d components at once can overshoot d-fold, and a cycle bears at most twofold.
-    cycle = min(1, 2 / len(components)) * amg(laplacian)
-    return [(sp.hstack(components), block_diagonal(*[cycle] * len(components)))]
+def _nodal_subspaces(matrix: Sparse, components: list[Sparse]) -> list[tuple[Sparse, Operator]]:
+    """Each component has its own hierarchy: with one for all, counts grow with 1/h in 3D."""
+    embeddings = [_without_empty_columns(component) for component in components]
+    return [(E, amg(_galerkin(matrix, E))) for E in embeddings if E.shape[1]]
+
+
+def _without_empty_columns(matrix: Sparse) -> Sparse:
+    return matrix[:, matrix.count_nonzero(axis=0) > 0]
 
 
 def _galerkin(matrix: Sparse, embedding: Sparse) -> Sparse:

@@ -13,7 +13,7 @@ from ngsolve import Id, IfPos, Norm, div
 
 from forchbench.arrays import Floats, Sparse
 from forchbench.krylov.direct import SUPERNODAL_FROM, cholesky
-from forchbench.krylov.multigrid import amg
+from forchbench.krylov.multigrid import amg, corrected_smoother
 from forchbench.krylov.operators import BlockDiagonal, Operator, as_operator, block_diagonal
 from forchbench.model.broken import BrokenGradient, block_matrix
 from forchbench.model.coefficients import (
@@ -131,7 +131,12 @@ class TangentSystem:
 
     def amg(self, form: Any) -> Operator:
         """One AMG cycle for a positive definite form or matrix of Laplace type."""
-        return amg(self._definite(form))
+        matrix = self._definite(form)
+        if matrix.shape[0] != self.pressure.ndof or self.pressure.ndof == self.mesh.ne:
+            return amg(matrix)
+        # AMG cannot tell a cell's mean from its higher modes, so it gets the means alone.
+        means = sp.kron(sp.eye_array(self.mesh.ne), self._spaces.reference.constant[:, None], "csr")
+        return corrected_smoother(matrix, [(means, amg(means.T @ matrix @ means))], sweeps=2)
 
     def hdiv_multigrid(self, form: Any) -> Operator:
         """One Hiptmair–Xu cycle for a form or matrix (a u, v) + (b div u, div v) on the velocity space."""

@@ -27,6 +27,7 @@ class Trend:
     exponent: float = math.nan  # α in cond ∝ κ^α, F^α, h^α or e^(αr)
     end: str = ""
     from_bounds: bool = False
+    factor: float = math.nan  # of cond, in that step
 
     def describe(self, symbol: str) -> str:
         if math.isnan(self.exponent):
@@ -35,7 +36,10 @@ class Trend:
             )
         law = f"exp({self.exponent:.2f} r)" if symbol == "r" else f"{symbol}^{self.exponent:.2f}"
         basis = ", judged from lower bounds" if self.from_bounds else ""
-        return f"{self.state} towards {self.end} {symbol}: cond ∝ {law}{basis}"
+        step = (
+            f", {notation.parameter(self.factor, 2)}-fold in the last step" if self.state == GROWING else ""
+        )
+        return f"{self.state} towards {self.end} {symbol}: cond ∝ {law}{step}{basis}"
 
 
 def trend(rows: pd.DataFrame, axis: str) -> Trend:
@@ -65,7 +69,8 @@ def _step(rows: pd.DataFrame, axis: str, inner: float, edge: float) -> tuple[Tre
     if not (certain or grows):
         return Trend(UNDETERMINED), rise
     exponent = round(rise / run, 2) + 0.0 if 0 < abs(run) < math.inf else math.nan
-    return Trend(GROWING if grows else LEVEL, exponent, "large" if run > 0 else "small", not certain), rise
+    end = "large" if run > 0 else "small"
+    return Trend(GROWING if grows else LEVEL, exponent, end, not certain, math.exp(rise)), rise
 
 
 def _overall(rows: pd.DataFrame, trends: dict[str, Trend]) -> str:
