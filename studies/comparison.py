@@ -21,7 +21,7 @@ def run(study: Study) -> None:
     for problem, grid in grids.items():
         rows = study.sweep(problem, problem=problem, preconditioner=PRECONDITIONERS, quiet=True, **grid)
         study.table(
-            problem,
+            f"comparison-{problem}",
             f"{problem}, {rows['dofs'].max():,.0f} DoFs: the worst over κ and F, "
             "on one core. ≥ and > mark what did not converge.",
             ["preconditioner", "cond (iterations)", "set-up (s)", "solve (s)"],

@@ -18,11 +18,11 @@ def run(study: Study) -> None:
             problem, problem=problem, preconditioner=PRECONDITIONERS, n=sizes, quiet=True, **parameters
         )
         study.table(
-            problem,
+            f"multigrid-{problem}",
             f"Condition number (MINRES iterations) on {problem}, at F = 1e4 and r = 3.",
-            ["preconditioner", "κ", *(f"n={n}" for n in sizes)],
+            ["κ", "n", *PRECONDITIONERS],
             [
-                (name, kappa, *(study.worst(cell) for _, cell in cells.groupby("n")))
-                for (name, kappa), cells in rows.groupby(["preconditioner", "kappa"], sort=False)
+                (kappa, n, *(study.worst(cell) for _, cell in cells.groupby("preconditioner", sort=False)))
+                for (kappa, n), cells in rows.groupby(["kappa", "n"])
             ],
         )
