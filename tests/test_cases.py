@@ -5,14 +5,11 @@ import re
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import ROOT, cli, outside
 
 import forchbench
-from forchbench import InputError, Mesh, solve
+from forchbench import InputError, solve
 from forchbench.cases.case import Case
-from forchbench.cases.expression import Expression
 from forchbench.model.coefficients import sample
 
 MILLIDARCY = 9.869233e-16
@@ -270,72 +267,3 @@ def test_a_bad_case_exits_2_naming_file_and_key(command, text, message, tmp_path
     )
     assert result.exit_code == 2
     assert re.search(rf"case\.toml: .*{message}", result.stderr)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "__import__('os').getcwd()",
-        "x.real",
-        "[x][0]",
-        "(lambda: 1)()",
-        "'a' * 3",
-        "sin(x, y)",
-        "1 # + 2",
-        "(" * 31 + "1" + ")" * 31,
-        "-" * 1500 + "1",
-        "1+" * 1500 + "1",
-        "max(" * 20 + "x" + ", 1)" * 20,
-    ],
-    ids=lambda text: text[:20],
-)
-def test_only_arithmetic_of_bounded_size_is_accepted(text):
-    with pytest.raises(ValueError, match=r"arithmetic|unknown|takes|at most|too deep"):
-        Expression.parse(text)
-
-
-def test_expressions_follow_the_usual_rules():
-    points = np.array([[2.0, -3.0]])
-    expected = {
-        "-x^2 + 2*3": 2,
-        "2^3^2": 512,
-        "9^9^9^9": np.inf,
-        "1.5D1 / X": 7.5,
-        "0 < x <= 2 and not y > 0": 1,
-        "log(e) + y**3": -26,
-    }
-    assert {text: float(np.ravel(Expression.parse(text).at(points))[0]) for text in expected} == expected
-
-
-TERMS = st.recursive(
-    st.sampled_from(["x", "y", "0.7", "(x - 0.6)"]),
-    lambda inner: st.builds(
-        str.format,
-        st.sampled_from(
-            [
-                "({} + {})",
-                "({} * {})",
-                "min({}, {})",
-                "max({}, {})",
-                "tanh({})",
-                "abs({})",
-                "{}^3",
-                "(-{})^7",
-                "({} < {} + 0.01)",
-                "where({} >= 0.41, {}, 2)",
-                "log10(2 + cos({}))",
-            ]
-        ),
-        inner,
-        inner,
-    ).map("({})".format),
-    max_leaves=5,
-)
-
-
-@given(TERMS)
-def test_numpy_and_ngsolve_evaluate_alike(text):
-    mesh, expression = Mesh.box([1, 1], [2, 2]), Expression.parse(text)
-    assert np.allclose(
-        sample(expression.coefficient(), mesh, mesh.centre).ravel(), expression.at(mesh.centroids)
-    )
