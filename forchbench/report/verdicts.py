@@ -27,7 +27,7 @@ class Trend:
     exponent: float = math.nan  # α in cond ∝ κ^α, F^α, h^α or e^(αr)
     end: str = ""
     from_bounds: bool = False
-    factor: float = math.nan  # of cond, in that step
+    rise: float = 0.0  # the logarithm of cond's growth
 
     def describe(self, symbol: str) -> str:
         if math.isnan(self.exponent):
@@ -36,9 +36,8 @@ class Trend:
             )
         law = f"exp({self.exponent:.2f} r)" if symbol == "r" else f"{symbol}^{self.exponent:.2f}"
         basis = ", judged from lower bounds" if self.from_bounds else ""
-        step = (
-            f", {notation.parameter(self.factor, 2)}-fold in the last step" if self.state == GROWING else ""
-        )
+        factor = notation.parameter(math.exp(self.rise), 2)
+        step = f", {factor}-fold in the last step" if self.state == GROWING else ""
         return f"{self.state} towards {self.end} {symbol}: cond ∝ {law}{step}{basis}"
 
 
@@ -50,15 +49,15 @@ def trend(rows: pd.DataFrame, axis: str) -> Trend:
     ends = [_step(rows, axis, values[-2], values[-1])]
     if axis != "n" and values[0] != NATURAL_ENDS.get(axis):
         ends.append(_step(rows, axis, values[1], values[0]))
-    return max(ends, key=lambda end: ([LEVEL, UNDETERMINED, GROWING].index(end[0].state), end[1]))[0]
+    return max(ends, key=lambda end: ([LEVEL, UNDETERMINED, GROWING].index(end.state), end.rise))
 
 
-def _step(rows: pd.DataFrame, axis: str, inner: float, edge: float) -> tuple[Trend, float]:
-    """The trend from one value to its neighbour at the edge, and the logarithm of its growth."""
+def _step(rows: pd.DataFrame, axis: str, inner: float, edge: float) -> Trend:
+    """The trend from one value to its neighbour at the edge."""
     before, after = (rows[rows[axis] == value] for value in (inner, edge))
     rise = math.log(after["cond"].max() / before["cond"].max())
     if math.isnan(rise):
-        return Trend(UNDETERMINED), 0.0
+        return Trend(UNDETERMINED)
     if axis == "n":
         inner, edge = (
             part["h"].max() if part["h"].max() > 0 else 1 / part["n"].max() for part in (before, after)
@@ -67,10 +66,9 @@ def _step(rows: pd.DataFrame, axis: str, inner: float, edge: float) -> tuple[Tre
     grows = rise > min(math.log(LARGEST_LEVEL_STEP), STEEPEST_LEVEL[axis] * abs(run))
     certain = len(before) == len(after) and all(part["cond_converged"].all() for part in (before, after))
     if not (certain or grows):
-        return Trend(UNDETERMINED), rise
+        return Trend(UNDETERMINED, rise=rise)
     exponent = round(rise / run, 2) + 0.0 if 0 < abs(run) < math.inf else math.nan
-    end = "large" if run > 0 else "small"
-    return Trend(GROWING if grows else LEVEL, exponent, end, not certain, math.exp(rise)), rise
+    return Trend(GROWING if grows else LEVEL, exponent, "large" if run > 0 else "small", not certain, rise)
 
 
 def _overall(rows: pd.DataFrame, trends: dict[str, Trend]) -> str:
