@@ -10,7 +10,7 @@ from typing import Any
 import scipy.sparse as sp
 from ngsolve import CF, H1, ConvertOperator, HCurl, Id, curl, grad
 
-from forchbench.arrays import Sparse
+from forchbench.arrays import Mask, Sparse
 from forchbench.krylov.multigrid import amg, corrected_smoother
 from forchbench.krylov.operators import Operator
 from forchbench.model.spaces import restrict
@@ -35,12 +35,17 @@ def auxiliary_spaces(system: Any) -> AuxiliarySpaces:
         potential = HCurl(mesh, order=order and order + 1, dirichlet=boundary)
         rotated, potential_components = curl(potential.TrialFunction()), components
     rotation = _interpolation(potential, rotated, velocity)
-    turning = rotation.count_nonzero(axis=0) > 0  # NGSolve's higher-order basis includes pure gradients
+    turning = _used(rotation)  # NGSolve's higher-order basis includes pure gradients
+    to_velocity = [_interpolation(nodal, field, velocity) for field in components]
+    to_potential = [_interpolation(nodal, field, potential)[turning] for field in potential_components]
     return AuxiliarySpaces(
-        [_interpolation(nodal, field, velocity) for field in components],
-        rotation[:, turning],
-        [_interpolation(nodal, field, potential)[turning] for field in potential_components],
+        [E[:, _used(E)] for E in to_velocity], rotation[:, turning], [E[:, _used(E)] for E in to_potential]
     )
+
+
+def _used(embedding: Sparse) -> Mask:
+    """The columns that are not zero."""
+    return embedding.count_nonzero(axis=0) > 0
 
 
 def _interpolation(source: Any, field: Any, target: Any) -> Sparse:
@@ -62,12 +67,7 @@ def hiptmair_xu(matrix: Sparse, spaces: AuxiliarySpaces) -> Operator:
 
 def _nodal_subspaces(matrix: Sparse, components: list[Sparse]) -> list[tuple[Sparse, Operator]]:
     """Each component has its own hierarchy: with one for all, counts grow with 1/h in 3D."""
-    embeddings = [_without_empty_columns(component) for component in components]
-    return [(E, amg(_galerkin(matrix, E))) for E in embeddings if E.shape[1]]
-
-
-def _without_empty_columns(matrix: Sparse) -> Sparse:
-    return matrix[:, matrix.count_nonzero(axis=0) > 0]
+    return [(E, amg(_galerkin(matrix, E))) for E in components if E.shape[1]]
 
 
 def _galerkin(matrix: Sparse, embedding: Sparse) -> Sparse:
