@@ -129,13 +129,14 @@ def test_options_are_swept_and_recorded():
     assert rows["cond"][0] - 1 == pytest.approx(100 * (rows["cond"][1] - 1), rel=0.05)
 
 
+@pytest.mark.parametrize("kappa", [1e-9, 1e-4])
 @pytest.mark.parametrize(
     ("name", "degree", "sizes", "limit"),
     [("unit-square", 0, [16, 64], 70), ("unit-cube", 0, [5, 10], 70), ("unit-square", 1, [8, 32], 120)],
 )
-def test_multigrid_counts_stay_level(name, degree, sizes, limit, capfd):
+def test_multigrid_counts_stay_level(name, degree, sizes, limit, kappa, capfd):
     names = ["schur-amg", "sum-space-mg", "weighted-riesz-mg"]
-    cell = {"kappa": 1e-9, "forchheimer": 1e4, "r": 3, "degree": degree}
+    cell = {"kappa": kappa, "forchheimer": 1e4, "r": 3, "degree": degree}
     rows = forchbench.sweep(problem=name, preconditioner=names, n=sizes, max_lanczos_steps=2, **cell)
     counts = rows.pivot(index="preconditioner", columns="n", values="iterations")
     assert rows["minres_converged"].all()
