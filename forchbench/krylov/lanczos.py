@@ -14,9 +14,14 @@ import numpy as np
 from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
 from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
+from forchbench.krylov.soundness import SINGULAR_PRECONDITIONER, Witness, round_off
 
 NOT_SYMMETRIC = "the preconditioner is not symmetric"
 SINGULAR = "the operator is singular to working precision"
+ROUND_OFF = (
+    "round-off in the preconditioner decides the figures: it may move eigenvalues by {:.0e} of their size"
+)
+HARMLESS_ROUND_OFF = 2e-3  # a tighter tolerance does not void a figure that is this good
 LARGEST_RESOLVED = 1e13  # beyond this ratio, round-off in max|λ| swamps min|λ|
 
 
@@ -59,21 +64,30 @@ def lanczos(
 ) -> LanczosResult:
     """Estimate the extremes of |λ|. `scales` gives, block by block, the natural size of a residual.
 
-    The estimate has converged when both of these hold:
+    The estimate has converged when all of these hold:
 
     - it rose by less than tolerance / 2 over the last quarter of the steps;
     - an eigenvalue further out than the tolerance could have stayed hidden only if the start vector
-      held less than 1 / max(10⁷, 300 N) of it, against the 1 / N that is typical for N unknowns.
+      held less than 1 / max(10⁷, 300 N) of it, against the 1 / N that is typical for N unknowns;
+    - the same steps have solved for the start vector in a norm free of P, so that P has no null space.
+
+    It is void if round-off in P could move it by more than the tolerance.
     """
     alphas: list[float] = []
     betas: list[float] = []
     estimates = {0: 0.0}
     evidence, checkpoint = max(1e7, 300 * sum(map(len, scales))), 2
     try:
-        r, z = _start(P, scales, np.random.default_rng(seed), project or (lambda r: r))
-        for step, (alpha, beta, _) in enumerate(lanczos_process(A, P, r, z, project), start=1):
-            alphas.append(alpha)
-            betas.append(beta)
+        rng, onto_range = np.random.default_rng(seed), project or (lambda r: r)
+        r, z, amplitude = _start(P, scales, rng, onto_range)
+        if (error := round_off(A, P, z, rng, onto_range)) > max(tolerance, HARMLESS_ROUND_OFF):
+            raise Breakdown(ROUND_OFF.format(error))
+        _require_symmetry(P, r, z, r * rng.standard_normal(len(r)))
+        witness = Witness(r, norm(r, z), amplitude)
+        for step, found in enumerate(lanczos_process(A, P, r, z, project), start=1):
+            alphas.append(found.alpha)
+            betas.append(beta := found.beta)
+            witness.follow(found)
             if step < min(checkpoint, max_steps) and beta > 0:
                 continue
             checkpoint = step + max(2, step // (10 if step < 300 else 4))  # an SVD costs more than a step
@@ -84,7 +98,8 @@ def lanczos(
             earlier = max(cond for past, cond in estimates.items() if past <= 0.75 * step)
             edges = [sign * x for sign in (1, -1) for x in (low * (1 - tolerance), high * (1 + tolerance))]
             if beta == 0 or (
-                high / low <= earlier * (1 + tolerance / 2)
+                witness.solved
+                and high / low <= earlier * (1 + tolerance / 2)
                 and all(_weight_is_below(1 / evidence, edge, alphas, betas) for edge in edges)
             ):
                 return LanczosResult(CONVERGED, low, high, alphas, betas)
@@ -118,22 +133,28 @@ def dense_cond(A: Apply, P: Apply, scales: Sequence[Floats], nullity: int = 0) -
 
 def _start(
     P: Apply, scales: Sequence[Floats], rng: np.random.Generator, project: Apply
-) -> tuple[Floats, Floats]:
-    """A random r, and P r, in which every block has the same P-norm."""
-    scale = np.concatenate(scales)
+) -> tuple[Floats, Floats, Floats]:
+    """A random r in which every block has the same P-norm; P r; and the typical size of r's entries."""
+    amplitude = np.concatenate(scales)
     block = np.repeat(np.arange(len(scales)), [len(part) for part in scales])
-    r, z, probe = np.zeros((3, len(scale)))
+    r, z = np.zeros((2, len(amplitude)))
     for index in range(len(scales)):
-        part = project(np.where(block == index, scale * rng.standard_normal(len(scale)), 0))
+        part = project(np.where(block == index, amplitude * rng.standard_normal(len(amplitude)), 0))
         image = P(part)
-        if size := norm(part, image):
+        # Whether a negative value is the method's fault or round-off's is decided next.
+        if size := math.sqrt(abs(part @ image)):
             r += part / size
             z += image / size
-            probe += part * rng.standard_normal(len(scale)) / size
+            amplitude[block == index] /= size
+        elif part.any():
+            raise Breakdown(SINGULAR_PRECONDITIONER)
+    return r, z, amplitude
+
+
+def _require_symmetry(P: Apply, r: Floats, z: Floats, probe: Floats) -> None:
     image = P(probe)
     if abs(r @ image - probe @ z) > 1e-6 * norm(r, z) * norm(probe, image):
         raise Breakdown(NOT_SYMMETRIC)
-    return r, z
 
 
 def _lanczos_matrix(alphas: list[float], betas: list[float]) -> Floats:

@@ -9,7 +9,15 @@ import numpy as np
 
 from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
-from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
+from forchbench.krylov.process import (
+    CONVERGED,
+    ITERATION_LIMIT,
+    Breakdown,
+    Rotations,
+    Step,
+    lanczos_process,
+    norm,
+)
 
 ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
 STAGNATED = "round-off keeps the true residual above the tolerance"
@@ -73,18 +81,14 @@ def minres(
         return MinresResult(x, str(breakdown), math.nan, history)
 
 
-def _iterate(process: Iterator[tuple[float, float, Floats]], x: Floats, eta: float) -> Iterator[float]:
+def _iterate(process: Iterator[Step], x: Floats, eta: float) -> Iterator[float]:
     """Update x in place by Givens QR of the Lanczos matrix, and yield each residual norm."""
-    w, w_old = np.zeros_like(x), np.zeros_like(x)
-    c = c_old = 1.0
-    s = s_old = beta = 0.0
-    for alpha, beta_next, z in process:
-        diagonal = c * alpha - c_old * s * beta
-        pivot = math.hypot(diagonal, beta_next)
+    w, w_old, rotations = np.zeros_like(x), np.zeros_like(x), Rotations()
+    for step in process:
+        pivot, first, second = rotations.column(step.alpha, step.beta)
         if pivot == 0:
             raise Breakdown("the matrix is singular and the right-hand side is outside its range")
-        w, w_old = (z - (s * alpha + c_old * c * beta) * w - (s_old * beta) * w_old) * (1 / pivot), w
-        c_old, s_old, c, s, beta = c, s, diagonal / pivot, beta_next / pivot, beta_next
-        x += (c * eta) * w
-        eta *= -s
+        w, w_old = (step.direction - first * w - second * w_old) * (1 / pivot), w
+        x += (rotations.c * eta) * w
+        eta *= -rotations.s
         yield abs(eta)

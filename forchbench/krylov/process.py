@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,19 @@ from forchbench.krylov.operators import Apply
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit reached"
-INDEFINITE = "the preconditioner is not positive definite"
+INDEFINITE = "the preconditioner is not positive definite: it is indefinite or singular"
 NOT_FINITE = "a NaN or an infinity appeared"
 
 
 class Breakdown(ArithmeticError):
     """The recurrence cannot go on. The message is the status."""
+
+
+class Step(NamedTuple):
+    alpha: float  # α_k
+    beta: float  # β_{k+1}
+    direction: Floats  # z_k
+    remainder: Floats  # β_{k+1} v_{k+1}
 
 
 def norm(r: Floats, z: Floats) -> float:
@@ -28,10 +36,8 @@ def norm(r: Floats, z: Floats) -> float:
     return math.sqrt(square)
 
 
-def lanczos_process(
-    A: Apply, P: Apply, r: Floats, z: Floats, project: Apply | None = None
-) -> Iterator[tuple[float, float, Floats]]:
-    """Yield (α_k, β_{k+1}, z_k) of the recurrence β_{k+1} v_{k+1} = A z_k − α_k v_k − β_k v_{k−1}.
+def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply | None = None) -> Iterator[Step]:
+    """Yield the steps of the recurrence β_{k+1} v_{k+1} = A z_k − α_k v_k − β_k v_{k−1}.
 
     Here z_k = P v_k, the v_k are orthonormal in the P inner product, and v_1 ∝ r, with z = P r.
     For a singular A, `project` maps onto its range. The process ends when β is 0.
@@ -46,4 +52,21 @@ def lanczos_process(
             r = project(r)
         z = P(r)
         beta, previous = norm(r, z), v
-        yield alpha, beta, direction
+        yield Step(alpha, beta, direction, r)
+
+
+class Rotations:
+    """The Givens QR of the Lanczos matrix, a column at a time."""
+
+    def __init__(self) -> None:
+        self.c = self._c_old = 1.0
+        self.s = self._s_old = self._beta = 0.0
+
+    def column(self, alpha: float, beta: float) -> tuple[float, float, float]:
+        """The new column of R, from its diagonal upwards. Afterwards `c` and `s` are the new rotation's."""
+        c, s, c_old, s_old, above = self.c, self.s, self._c_old, self._s_old, self._beta
+        diagonal = c * alpha - c_old * s * above
+        pivot = math.hypot(diagonal, beta)
+        self._c_old, self._s_old, self._beta = c, s, beta
+        self.c, self.s = (diagonal / pivot, beta / pivot) if pivot else (0.0, 1.0)
+        return pivot, s * alpha + c_old * c * above, s_old * above
