@@ -216,7 +216,7 @@ def list_(**keywords: Any) -> int:
 
     rows = [
         (
-            p.cls.kind,
+            p.kind,
             p.cls.name,
             " ".join([p.summary, *(f"[{name}={value}]" for name, value in p.defaults.items())]),
         )

@@ -11,6 +11,7 @@ from forchbench.model import memory
 from forchbench.model.flow import Flow
 from forchbench.model.solution import MAX_STEPS, TOLERANCE, Solution
 from forchbench.model.spaces import Spaces
+from forchbench.plugins.base import trait
 from forchbench.plugins.registry import Paths, Registry
 from forchbench.report.rows import FORMAT_VERSION, RESULTS
 from forchbench.sweep.grid import numbers
@@ -59,7 +60,7 @@ def solve(
             flow, discretisation = case.flow(), discretisation or case.discretisation
             degree = case.degree if degree is None else degree
         (degree,) = numbers("degree", degree or 0)
-        factorises = linear_solver == "direct" or (inner is not None and inner.factorises)
+        factorises = linear_solver == "direct" or (inner is not None and trait(inner, "factorises"))
         need = memory.estimate(flow.mesh.dim, len(flow.mesh.cells), degree, factorises)
         memory.require(
             need, memory.available(), f"a solve of degree {degree} on {len(flow.mesh.cells):,} cells"

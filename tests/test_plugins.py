@@ -136,3 +136,23 @@ def test_the_public_names_import_and_reports_need_no_ngsolve():
     script = "import forchbench as f, sys; f.report(sys.argv[1]); f.verdicts, f.compare"
     script += "; assert 'ngsolve' not in sys.modules"
     subprocess.run([sys.executable, "-c", script, ROOT / "tests/data/format-1"], check=True)
+
+
+def test_an_option_may_have_any_everyday_name():
+    class Everyday(forchbench.Problem):
+        name = "everyday"
+        kind: str = "a"
+        size: float = 2.0
+        grid: int = 3
+        discretisation: int = 1
+
+        def flow(self, n, r):
+            return forchbench.Flow(
+                forchbench.Mesh.box([self.size] * 2, [n, n]), pressure={"left": 1, "right": 0}
+            )
+
+    rows = forchbench.sweep(
+        problem=Everyday, preconditioner="sum-space", options={"kind": "a,b", "size": [1, 3]}, **ONE_CELL
+    )
+    assert (rows["h"] * 4 / 2**0.5).tolist() == pytest.approx([1, 3, 1, 3])
+    assert (forchbench.check(Everyday)["status"] == "ok").all()

@@ -20,7 +20,7 @@ from forchbench.model.parallel import threads
 from forchbench.model.solution import Solution
 from forchbench.model.spaces import Spaces
 from forchbench.model.tangent import Linearisation, SaddlePoint, TangentSystem
-from forchbench.plugins.base import Problem
+from forchbench.plugins.base import Problem, kind_of, trait
 from forchbench.plugins.loading import describe
 from forchbench.plugins.registry import Paths, Provider, Registry, from_path
 
@@ -52,7 +52,7 @@ def check(plugin: Any = None, plugins: Paths = ()) -> pd.DataFrame:
         for provider in _select(plugin, registry):
             found = [
                 (setting, *outcome)
-                for setting, test in trials[provider.cls.kind](provider, registry)
+                for setting, test in trials[provider.kind](provider, registry)
                 for outcome in _run(test)
             ]
             if all(status == "skipped" for _, _, status, _ in found):
@@ -63,7 +63,7 @@ def check(plugin: Any = None, plugins: Paths = ()) -> pd.DataFrame:
 
 def _select(plugin: Any, registry: Registry) -> list[Provider]:
     if isinstance(plugin, type):
-        return [registry.get(getattr(plugin, "kind", "plugin"), plugin)]
+        return [registry.get(kind_of(plugin), plugin)]
     found = [provider for provider in registry.all() if plugin in (None, provider.cls.name)]
     if not found and not Path(plugin).exists():
         raise InputError(unknown("plugin", str(plugin), (provider.cls.name for provider in registry.all())))
@@ -131,7 +131,7 @@ def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
                 )
             )
         for name, stated, coarse, fine in zip(
-            ("velocity", "pressure"), plugin.rates(degree), *errors, strict=True
+            ("velocity", "pressure"), trait(plugin, "rates")(degree), *errors, strict=True
         ):
             rate = math.log2(coarse / fine)
             yield f"{name} rate", rate >= stated - RATE_SLACK, f"measured {rate:.2f}, stated {stated}"
@@ -143,10 +143,10 @@ def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
 def _problem(provider: Provider, registry: Registry) -> Iterator[Trial]:
     def test() -> Iterator[Finding]:
         problem = provider.make()
-        n, r = (min({**Problem.grid, **problem.grid}[axis]) for axis in ("n", "r"))
+        n, r = (min({**Problem.grid, **trait(problem, "grid")}[axis]) for axis in ("n", "r"))
         flow, again = (problem.flow(n, r) for _ in range(2))
         size = flow.mesh.dim, len(flow.mesh.cells)
-        yield "size", problem.size(n) in (None, size), f"(dimension, cells) is {size}"
+        yield "size", trait(problem, "size")(n) in (None, size), f"(dimension, cells) is {size}"
         yield "index", flow.r == r, f"asked for r = {r:g}, got {flow.r:g}"
         first, second = (
             Solution(Spaces(f, registry.get("discretisation", "rt").make(), 0)) for f in (flow, again)

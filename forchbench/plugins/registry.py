@@ -12,11 +12,10 @@ from types import ModuleType
 from typing import Any, get_type_hints
 
 from forchbench.errors import InputError, unknown
-from forchbench.plugins.base import Plugin
+from forchbench.plugins.base import KINDS, Plugin, kind_of
 from forchbench.plugins.loading import Source, describe, load
 from forchbench.provenance import PACKAGE
 
-KINDS = ("problem", "discretisation", "preconditioner")
 ENTRY_POINTS = "forchbench.plugins"
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -40,6 +39,10 @@ class Provider:
     @cached_property
     def cls(self) -> Any:
         return self.loader()
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.cls)
 
     @property
     def summary(self) -> str:
@@ -82,7 +85,7 @@ class Registry:
                 self._add(provider, str(path))
 
     def _add(self, provider: Provider, origin: str) -> None:
-        kind, name = provider.cls.kind, provider.cls.name
+        kind, name = provider.kind, provider.cls.name
         if self._providers.setdefault((kind, name), provider).digest != provider.digest:
             raise InputError(
                 f"{origin}: there is already a {kind} named '{name}'; give this one another name"
@@ -91,16 +94,16 @@ class Registry:
     def all(self) -> list[Provider]:
         for origin, provider in _installed_plugins():
             self._add(provider, origin)
-        return sorted(self._providers.values(), key=lambda p: (KINDS.index(p.cls.kind), p.cls.name))
+        return sorted(self._providers.values(), key=lambda p: (list(KINDS).index(p.kind), p.cls.name))
 
     def get(self, kind: str, wanted: Any) -> Provider:
         """By name or as a class. Nothing proves a bare class unchanged, so its rows are never reused."""
-        if _is_plugin(wanted) and wanted.kind == kind:
+        if _is_plugin(wanted) and kind_of(wanted) == kind:
             return Provider(lambda: wanted, uuid.uuid4().hex)
         if not isinstance(wanted, str):
             raise InputError(f"expected the name or the class of a {kind}, got {wanted!r}")
         if (kind, wanted) not in self._providers:
-            names = [provider.cls.name for provider in self.all() if provider.cls.kind == kind]
+            names = [provider.cls.name for provider in self.all() if provider.kind == kind]
             if wanted not in names:
                 raise InputError(unknown(kind, wanted, names))
         return self._providers[kind, wanted]

@@ -12,6 +12,7 @@ from multiprocessing.connection import wait
 from forchbench.errors import InputError
 from forchbench.model import memory
 from forchbench.model.parallel import cores, threads
+from forchbench.plugins.base import trait
 from forchbench.report.rows import Row
 from forchbench.sweep.grid import Cell, Job
 from forchbench.sweep.worker import POLL, Worker
@@ -30,8 +31,8 @@ def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, f
     needs = {}
     for cell in cells:
         if (key := (cell.family, cell.preconditioner)) not in known:
-            dim, size = job.plugin("problem", cell).size(cell.n) or (2, 0)
-            factorises = job.provider("preconditioner", cell).cls.factorises
+            dim, size = trait(job.plugin("problem", cell), "size")(cell.n) or (2, 0)
+            factorises = trait(job.plugin("preconditioner", cell), "factorises")
             known[key] = memory.estimate(dim, size, cell.degree, factorises)
             what = f"{cell.preconditioner} on {cell.problem} at n = {cell.n}, degree {cell.degree},"
             memory.require(known[key], budget, what)
