@@ -30,7 +30,7 @@ GRID = {
 }
 MEASURING = {
     "rtol": flag(float, "MINRES's relative tolerance. [default: 1e-8]"),
-    "atol": flag(float, "MINRES's absolute tolerance. [default: 1e-8 on the unit square and cube, else 0]"),
+    "atol": flag(float, "MINRES's absolute tolerance. [default: 0; 1e-8 in the paper's own cells]"),
     "max_iterations": flag(int, "MINRES's limit. [default: 1000]"),
     "lanczos_tolerance": flag(float, "Relative accuracy of cond. [default: 0.002]"),
     "max_lanczos_steps": flag(int, "Lanczos's limit. [default: 1000]"),

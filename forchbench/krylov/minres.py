@@ -20,6 +20,7 @@ from forchbench.krylov.process import (
 )
 
 ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
+UNSOLVED = "it met its tolerance, but the scaled residual shows that the system is not solved"
 STAGNATED = "round-off keeps the true residual above the tolerance"
 
 

@@ -186,6 +186,12 @@ class SaddlePoint:
         diagonal = self._A.diagonal()
         return [np.sqrt(diagonal), np.sqrt(self._B.power(2) @ (1 / diagonal))]
 
+    def scaled_residual(self, b: Floats, x: Floats) -> float:
+        """‖b − Ax‖ / ‖b‖ with each entry over its natural size: no units, and no preconditioner."""
+        scale, project = np.concatenate(self.scales()), self.project or (lambda r: r)
+        left, whole = (float(np.linalg.norm(project(r) / scale)) for r in (b - self.apply(x), b))
+        return left / (whole or 1)
+
     def _project(self, residual: Floats) -> Floats:
         """Take out the mean source, which no velocity can balance when the pressure floats."""
         one, integrals = self._spaces.constant, self._spaces.integrals

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 RESULTS, RUN = "results.csv", "run.json"
 STATUSES = ("ok", "not-converged", "skipped", "failed")
+TOLERANCES = ("rtol", "atol", "lanczos_tolerance")
+PAPERS_PROBLEMS, PAPERS_ATOL = ("unit-square", "unit-cube"), 1e-8
 COLUMNS: dict[str, type] = {
     **{"problem": str, "discretisation": str, "degree": int, "preconditioner": str},
     **{"kappa": float, "forchheimer": float, "r": float, "n": int, "h": float, "dofs": int},
@@ -28,6 +30,7 @@ COLUMNS: dict[str, type] = {
     **{"iterations": int, "residual": float, "status": str, "message": str},
     **{f"{phase}_seconds": float for phase in ("assembly", "setup", "lanczos", "solve", "reused")},
     **{"options": str, "minres_converged": bool, "dense_cond": float},
+    **dict.fromkeys(["scaled_residual", *TOLERANCES], float),
 }
 SERIES = ["problem", "discretisation", "degree", "preconditioner", "options"]  # one table each
 AXES = ["r", "kappa", "forchheimer", "n"]
@@ -104,8 +107,20 @@ def load(results: Results) -> pd.DataFrame:
     kinds = COLUMNS if is_sweep else _convergence_kinds(names, lines.values())
     rows = _parse(lines, names, kinds, path)
     frame = _checked(rows, path) if is_sweep else pd.DataFrame(list(rows.values()), columns=list(kinds))
+    if is_sweep and "rtol" not in names:
+        _recover_tolerances(frame, run.get("settings"))
     frame.attrs["complete"] = complete
     return frame
+
+
+def _recover_tolerances(frame: pd.DataFrame, settings: Any) -> None:
+    """Rows of format 1 may leave them to run.json, where no atol meant the paper's for every preconditioner."""
+    if not isinstance(settings, dict):
+        return
+    frame["atol"] = PAPERS_ATOL * frame["problem"].isin(PAPERS_PROBLEMS)
+    for name in TOLERANCES:
+        if isinstance(settings.get(name), int | float):
+            frame[name] = float(settings[name])
 
 
 def _split(text: str, path: Path) -> dict[int, list[str]]:

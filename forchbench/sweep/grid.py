@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from forchbench.errors import InputError, unknown
-from forchbench.plugins.base import Problem
-from forchbench.plugins.registry import KINDS, Provider, Registry
+from forchbench.plugins.base import KINDS, Problem, trait
+from forchbench.plugins.registry import Provider, Registry
 from forchbench.provenance import environment_digest
+from forchbench.report.rows import PAPERS_ATOL, PAPERS_PROBLEMS
 from forchbench.text import to_float
 
 PAPERS_PRECONDITIONERS = ("sum-space", "weighted-riesz")
 MOST_CELLS = 1_000_000
 RULES: dict[str, tuple[str, Any]] = {
     "degree": ("a whole number from 0 to 8", lambda x: x.is_integer() and 0 <= x <= 8),
-    "kappa": ("positive and finite", lambda x: 0 < x < math.inf),
+    "kappa": ("positive and finite, from 1e-300 up", lambda x: 1e-300 <= x < math.inf),
     "forchheimer": ("finite and ≥ 0", lambda x: 0 <= x < math.inf),
     "r": ("finite and ≥ 2", lambda x: 2 <= x < math.inf),
     "n": ("a whole number ≥ 1", lambda x: x.is_integer() and x >= 1),
@@ -60,7 +61,7 @@ class Settings:
     """How each cell is measured. docs/method.md explains the stopping rules."""
 
     rtol: float = 1e-8
-    atol: float | None = None  # None: the problem's own
+    atol: float | None = None  # None: see `Job.atol`
     max_iterations: int = 1000
     lanczos_tolerance: float = 2e-3
     max_lanczos_steps: int = 1000
@@ -94,6 +95,13 @@ class Job:
     def plugin(self, kind: str, cell: Cell) -> Any:
         return self.provider(kind, cell).make({name: value for of, name, value in cell.options if of == kind})
 
+    def atol(self, cell: Cell) -> float:
+        """It makes the count depend on the preconditioner's scale, so only the paper's cells have one unasked."""
+        if self.settings.atol is not None:
+            return self.settings.atol
+        papers = cell.problem in PAPERS_PROBLEMS and cell.preconditioner in PAPERS_PRECONDITIONERS
+        return PAPERS_ATOL if papers else trait(self.plugin("problem", cell), "atol")
+
     def fingerprint(self, cell: Cell) -> str:
         """A hash of everything that the cell's row depends on."""
         parts = self._context, tuple(cell), [self.provider(kind, cell).digest for kind in KINDS]
@@ -112,7 +120,7 @@ def plan(
     for kind in KINDS:
         wanted = axes[kind]
         if kind == "discretisation" and wanted is None:
-            wanted = [problem.cls.discretisation for problem in chosen["problem"]]
+            wanted = [trait(problem.cls, "discretisation") for problem in chosen["problem"]]
         chosen[kind] = [_provider(kind, item, registry) for item in listed(kind, wanted)]
     providers = {(kind, provider.cls.name): provider for kind in KINDS for provider in chosen[kind]}
     for kind in KINDS:
@@ -122,7 +130,7 @@ def plan(
     variants = _variants(providers, options)
     cells: list[Cell] = []
     for problem, problem_options in variants["problem"]:
-        defaults = {"degree": 0, **Problem.grid, **providers["problem", problem].cls.grid}
+        defaults = {"degree": 0, **Problem.grid, **trait(providers["problem", problem].cls, "grid")}
         values = {
             axis: numbers(axis, defaults.get(axis) if axes[axis] is None else axes[axis]) for axis in RULES
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from time import perf_counter
 from typing import Any
@@ -13,19 +13,21 @@ from forchbench.arrays import Floats
 from forchbench.errors import Declined, NotConverged
 from forchbench.krylov.direct import on_two_cores
 from forchbench.krylov.lanczos import SINGULAR, LanczosResult, dense_cond, lanczos
-from forchbench.krylov.minres import STAGNATED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
+from forchbench.krylov.minres import STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
 from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT
 from forchbench.model.parallel import threads
 from forchbench.model.solution import Solution
 from forchbench.model.spaces import Spaces
 from forchbench.model.tangent import Linearisation, SaddlePoint, TangentSystem, reused_seconds
+from forchbench.plugins.base import trait
 from forchbench.plugins.loading import describe
 from forchbench.report.rows import Row
 from forchbench.sweep.grid import Cell, Job
 
 DENSE_LIMIT = 8000  # DoFs
 # These leave a bound that is worth reporting. Any other status means that the numbers are void.
-UNFINISHED = (ITERATION_LIMIT, SINGULAR, STAGNATED, ZERO_RIGHT_HAND_SIDE)
+UNFINISHED = (ITERATION_LIMIT, SINGULAR, STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE)
+SOLVED = 1e-2  # the largest scaled residual of an ok cell; healthy ones reach 4e-4 at rtol = 1e-8
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ class Measurer:
         """Run Lanczos and MINRES. Sizes and timings go into `row` as they become known."""
         job, settings = self._job, self._job.settings
         preconditioner = job.plugin("preconditioner", cell)
-        if not preconditioner.factorises:
+        row.update(rtol=settings.rtol, atol=job.atol(cell), lanczos_tolerance=settings.lanczos_tolerance)
+        if not trait(preconditioner, "factorises"):
             import_module("pyamg")  # not a part of the first cell's set-up time
         with threads(1), np.errstate(all="ignore"):
             with _timed(row, "assembly_seconds"):
@@ -115,10 +118,13 @@ class Measurer:
                     P,
                     saddle.project(b) if saddle.project else b,
                     rtol=settings.rtol,
-                    atol=job.provider("problem", cell).cls.atol if settings.atol is None else settings.atol,
+                    atol=row["atol"],
                     max_iterations=settings.max_iterations,
                     project=saddle.project,
                 )
+            row["scaled_residual"] = saddle.scaled_residual(b, solve.x)
+            if solve.converged and not row["scaled_residual"] <= max(SOLVED, min(10 * settings.rtol, 0.5)):
+                solve = replace(solve, status=UNSOLVED)
             if settings.dense:
                 row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales(), int(bool(saddle.project)))
         return estimate, solve

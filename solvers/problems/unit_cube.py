@@ -11,7 +11,6 @@ class UnitCube(Problem):
 
     name = "unit-cube"
     grid: ClassVar[Mapping[str, Sequence[float]]] = {**Problem.grid, "n": (2, 4, 8)}
-    atol = 1e-8
 
     def flow(self, n: int, r: float) -> Flow:
         (sx, sy, sz), (cx, cy, cz) = ([f(pi * t) for t in (x, y, z)] for f in (sin, cos))
