@@ -15,6 +15,8 @@ from forchbench.model.coefficients import SIMPLEX, as_cf, as_field, sample
 from forchbench.model.parallel import batches, in_batches
 from forchbench.model.spaces import Spaces, assemble_vector
 
+LARGEST_TABLE = 2_000_000  # entries; at high degree, products of basis functions are not tabulated
+
 
 class Equations:
     def __init__(self, spaces: Spaces) -> None:
@@ -27,12 +29,7 @@ class Equations:
         self._basis = basis.reshape(self._size, -1).T
         self._weighted_basis = (basis * reference.weights).reshape(self._size, -1).T
         self._pairs = list(zip(*np.triu_indices(mesh.dim), strict=True))  # of a symmetric tensor's indices
-        products = [
-            np.einsum("mq,nq,q->qmn", basis[:, i], basis[:, j], reference.weights) for i, j in self._pairs
-        ]
-        self._products = np.concatenate(
-            [m + m.mT * (i != j) for m, (i, j) in zip(products, self._pairs, strict=True)]
-        )
+        self._products = self._tabulate_products() if basis.size * self._size < LARGEST_TABLE else None
         self._volumes = abs(mesh.determinants)
         self._piola = np.ascontiguousarray(mesh.jacobians.transpose(1, 2, 0)) / mesh.determinants
         self._metric = np.einsum("kic,kjc->ijc", self._piola, self._piola)
@@ -45,6 +42,13 @@ class Equations:
         for batch in batches(self.cells):
             self._assemble_darcy(batch)
         self._assemble_data()
+
+    def _tabulate_products(self) -> Floats:
+        basis, weights = self.spaces.reference.velocity, self.spaces.reference.weights
+        products = {
+            (i, j): np.einsum("mq,nq,q->qmn", basis[:, i], basis[:, j], weights) for i, j in self._pairs
+        }
+        return np.concatenate([m + m.mT * (i != j) for (i, j), m in products.items()])
 
     def _assemble_darcy(self, batch: slice) -> None:
         mesh, points, piola = self.spaces.mesh, self.spaces.reference.points, self._piola[..., batch]
@@ -64,6 +68,20 @@ class Equations:
 
     def _integrate(self, tensor: Floats, batch: slice) -> Floats:
         """(Tφ, φ) on each cell, for T pulled back to the reference cell and indexed (pair, point, cell)."""
+        if self._products is None:
+            basis, full = (
+                self.spaces.reference.velocity,
+                np.empty((*self._metric.shape[:2], *tensor.shape[1:])),
+            )
+            for entry, (i, j) in zip(tensor, self._pairs, strict=True):
+                full[i, j] = full[j, i] = entry * self._volumes[batch]
+            cells = np.moveaxis(full, -1, 0)
+            return np.array(
+                [
+                    np.einsum("miq,ijq->mjq", basis, T).reshape(self._size, -1) @ self._weighted_basis
+                    for T in cells
+                ]
+            )
         matrices = tensor.reshape(len(self._products), -1).T @ self._products.reshape(len(self._products), -1)
         matrices *= self._volumes[batch, None]
         return matrices.reshape(-1, self._size, self._size)
@@ -119,11 +137,14 @@ class Equations:
 
     def divergence(self, u: Floats) -> Floats:
         """B u."""
-        return (self.orientation * (u[self.cell_dofs] @ self.spaces.reference.B.T)).ravel()
+        return self.spaces.from_cells(self.orientation * (u[self.cell_dofs] @ self.spaces.reference.B.T))
 
     def gradient(self, p: Floats) -> Floats:
         """Bᵀp, before gathering."""
-        return self.orientation * (p.reshape(self.cells, -1) @ self.spaces.reference.B)
+        return self.orientation * (self.by_cell(p) @ self.spaces.reference.B)
+
+    def by_cell(self, p: Floats) -> Floats:
+        return p[self.spaces.pressure_dofs].reshape(self.cells, -1)
 
     def _velocities(self, u: Floats, batch: slice) -> tuple[Floats, Floats]:
         """At the quadrature points: the pull-back of u as a covector, and |u|²."""

@@ -50,7 +50,7 @@ class Hybrid:
 
     def __call__(self, step: Step) -> tuple[Floats, Floats]:
         equations, A = self._equations, step.matrices
-        dofs, sign, mass = equations.cell_dofs, equations.orientation, step.mass.reshape(len(A), -1)
+        dofs, sign, mass = equations.cell_dofs, equations.orientation, equations.by_cell(step.mass)
         Z, compliance = self._kernel, np.empty((len(A), *[self._kernel.shape[1]] * 2))
         stiffness, local, pressure = np.empty(dofs.shape), np.empty(dofs.shape), np.empty_like(mass)
 
@@ -73,7 +73,9 @@ class Hybrid:
             multiplier = self._solve(self._facet_matrix(compliance), jumps, step.tolerance)
             in_batches(partial(solve_cells, multiplier=multiplier), len(A))
         # Where the two sides still disagree, the stiffer one is right.
-        return equations.gather(stiffness * local) * equations.spaces.free, pressure.ravel()
+        return equations.gather(stiffness * local) * equations.spaces.free, equations.spaces.from_cells(
+            pressure
+        )
 
     def _facet_matrix(self, compliance: Floats) -> Sparse:
         Z, (cells, width) = self._kernel[self._facet], self._signs.shape

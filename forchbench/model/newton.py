@@ -25,7 +25,7 @@ class Iterate:
         self.momentum = self.drive - equations.gather(self.resistance) * free
         self.mass = -equations.source - equations.divergence(u)
         # Each term is a sum over a cell that may cancel, so the cell's largest sets the round-off.
-        terms = abs(p).reshape(equations.cells, -1) @ abs(B) + abs(self.resistance)
+        terms = abs(equations.by_cell(p)) @ abs(B) + abs(self.resistance)
         terms += abs(equations.load)[equations.cell_dofs]
         self.noise = ROUND_OFF * equations.gather(np.broadcast_to(terms.max(axis=1)[:, None], terms.shape))
 

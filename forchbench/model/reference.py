@@ -41,15 +41,13 @@ class ReferenceCell:
         hats = np.column_stack([points, 1 - points.sum(axis=1)])
         self.facet_weights = weights / weights.sum()
         self.facet_points = hats @ mesh.points[mesh.local_facets]  # (facet, point, coordinate)
-        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in mesh.local_facets])
+        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in mesh.local_facets], int)
         # ∫ λ φ·n over each facet, for its basis functions φ and its vertices' hat functions λ.
         normals = np.vstack([-np.eye(dim), np.ones(dim)])  # outward, scaled by the facet's measure
-        self.hat_fluxes = np.array(
-            [
-                (normal @ self._tabulate(self._V, at)[dofs] * weights) @ hats
-                for normal, at, dofs in zip(normals, self.facet_points, self.facet_dofs, strict=True)
-            ]
-        )
+        traces = [n @ self._tabulate(self._V, at) for n, at in zip(normals, self.facet_points, strict=True)]
+        pairs = list(zip(traces, self.facet_dofs, strict=True))
+        self.hat_fluxes = np.array([(trace[dofs] * weights) @ hats for trace, dofs in pairs])
+        self.conforming = all(np.allclose(np.delete(trace, dofs, axis=0), 0) for trace, dofs in pairs)
 
     def pressure_at(self, points: Floats) -> Floats:
         return self._tabulate(self._Q, points)[:, 0]

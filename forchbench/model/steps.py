@@ -66,6 +66,6 @@ def _direct(saddle: SaddlePoint, b: Floats, spaces: Spaces) -> Floats:
     """Equilibrated first, because the two blocks' units differ."""
     scale = sp.diags_array(1 / np.concatenate(saddle.scales()))
     matrix = scale @ saddle.matrix @ scale
-    if saddle.project:  # tie one pressure down
+    if saddle.project:  # tie one pressure down: the first is a cell's mean
         matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == spaces.free.sum()))
     return scale @ lu(matrix).matvec(scale @ b)

@@ -113,7 +113,7 @@ class TangentSystem:
 
     def laplacian(self, weight: Coefficient) -> Sparse:
         """L(T) = Σ_K (T∇p, ∇q) + Σ_e (⟨T⟩/h_e)([p], [q]), over interior and pressure facets."""
-        return self._broken_gradient.laplacian(as_cf(weight).Compile())
+        return self._spaces.matrix_from_cells(self._broken_gradient.laplacian(as_cf(weight).Compile()))
 
     @cached_property
     def _broken_gradient(self) -> BrokenGradient:
@@ -126,8 +126,13 @@ class TangentSystem:
 
     def cellwise_inverse(self, form: Any) -> Sparse:
         """The inverse, as a matrix, of a pressure form that couples no two cells."""
-        matrix, size = self.assemble(form), self.pressure.ndof // self.mesh.ne
-        return block_matrix(np.linalg.inv(matrix.tobsr((size, size)).data))
+        order, size = self._spaces.pressure_dofs, self.pressure.ndof // self.mesh.ne
+        matrix = sp.csr_array(form, copy=True) if sp.issparse(form) else self.assemble(form)
+        matrix.eliminate_zeros()  # the room that a space may keep for jumps
+        blocks = matrix[order][:, order].tobsr((size, size))
+        if not np.array_equal(blocks.indices, np.arange(self.mesh.ne)):
+            raise ValueError("cellwise_inverse takes a regular pressure form that couples no two cells")
+        return self._spaces.matrix_from_cells(block_matrix(np.linalg.inv(blocks.data)))
 
     def amg(self, form: Any) -> Operator:
         """One AMG cycle for a positive definite form or matrix of Laplace type."""
@@ -136,6 +141,7 @@ class TangentSystem:
             return amg(matrix)
         # AMG cannot tell a cell's mean from its higher modes, so it gets the means alone.
         means = sp.kron(sp.eye_array(self.mesh.ne), self._spaces.reference.constant[:, None], "csr")
+        means = means[np.argsort(self._spaces.pressure_dofs)]
         return corrected_smoother(matrix, [(means, amg(means.T @ matrix @ means))], sweeps=2)
 
     def hdiv_multigrid(self, form: Any) -> Operator:
