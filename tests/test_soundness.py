@@ -27,7 +27,7 @@ def exact_cond(A, B, weight):
     with mpmath.workdps(50):
         A, B = mpmath.matrix(A.toarray().tolist()), mpmath.matrix(B.toarray().tolist())
         # The eigenvalues are 1, and −μ for each eigenvalue μ of this matrix.
-        mu = mpmath.eigsy(B * (A + weight * B.T * B) ** -1 * B.T * weight, eigvals_only=True)
+        mu = mpmath.eigsy(B * (A + B.T * B * float(weight)) ** -1 * B.T * float(weight), eigvals_only=True)
         return float(max(1, max(mu)) / min(mu))
 
 

@@ -114,7 +114,7 @@ def load(results: Results) -> pd.DataFrame:
 
 
 def _recover_tolerances(frame: pd.DataFrame, settings: Any) -> None:
-    """Rows of format 1 may leave them to run.json, where no atol meant the paper's for every preconditioner."""
+    """Format 1 leaves them to run.json, where no atol meant the paper's for every preconditioner."""
     if not isinstance(settings, dict):
         return
     frame["atol"] = PAPERS_ATOL * frame["problem"].isin(PAPERS_PROBLEMS)

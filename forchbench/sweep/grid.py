@@ -96,7 +96,7 @@ class Job:
         return self.provider(kind, cell).make({name: value for of, name, value in cell.options if of == kind})
 
     def atol(self, cell: Cell) -> float:
-        """It makes the count depend on the preconditioner's scale, so only the paper's cells have one unasked."""
+        """It ties the count to the preconditioner's scale, so only the paper's cells have one unasked."""
         if self.settings.atol is not None:
             return self.settings.atol
         papers = cell.problem in PAPERS_PROBLEMS and cell.preconditioner in PAPERS_PRECONDITIONERS
