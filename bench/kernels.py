@@ -34,7 +34,7 @@ def test_minres(benchmark: Any, stages: Stages) -> None:
 def test_lanczos(benchmark: Any, stages: Stages) -> None:
     saddle = stages.saddle
     assert benchmark(
-        lanczos, saddle.apply, stages.P, saddle.scales(), tolerance=2e-3, max_steps=1000, seed=0
+        lanczos, saddle.apply, stages.P, saddle.scales, tolerance=2e-3, max_steps=1000, seed=0
     ).converged
 
 

@@ -78,11 +78,12 @@ def test_only_the_papers_two_get_its_absolute_tolerance():
     assert forchbench.sweep(preconditioner=names, **ONE_CELL)["atol"].tolist() == [1e-8, 1e-8, 0, 0]
 
 
-def test_a_tolerance_that_leaves_the_system_unsolved_is_not_ok():
-    tiny = preconditioner(lambda system: 1e-16 * schur_amg(system))
-    row = forchbench.sweep(preconditioner=tiny, atol=1e-8, **ONE_CELL | {"n": 16}).iloc[0]
-    assert (row["status"], row["minres_converged"]) == ("not-converged", False)
-    assert row["scaled_residual"] > 0.01
+def test_no_tolerance_lets_an_unsolved_system_pass():
+    tiny = {"preconditioner": preconditioner(lambda system: 1e-16 * schur_amg(system)), "atol": 1e-8}
+    row, cut = (forchbench.sweep(**tiny, **ONE_CELL | {"n": 16}, max_iterations=k).iloc[0] for k in (99, 6))
+    assert (row["status"], cut["status"]) == ("ok", "not-converged")
+    assert row["scaled_residual"] <= 1e-3 < cut["scaled_residual"]
+    assert "not solved" in cut["message"]
 
 
 @pytest.mark.parametrize("n", [4, 64])

@@ -1,7 +1,7 @@
 """Preconditioned MINRES (Paige and Saunders, SIAM J. Numer. Anal. 12, 1975)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -21,6 +21,7 @@ from forchbench.krylov.process import (
 
 ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
 UNSOLVED = "it met its tolerance, but the scaled residual shows that the system is not solved"
+HOPELESS = 1e-8  # this far below its tolerance, more iterations will not make x acceptable
 STAGNATED = "round-off keeps the true residual above the tolerance"
 
 
@@ -49,9 +50,11 @@ def minres(
     atol: float = 0.0,
     max_iterations: int,
     project: Apply | None = None,
+    accept: Callable[[Floats], bool] = lambda x: True,
 ) -> MinresResult:
     """Solve Ax = b from x = 0, until the recomputed ‖b − Ax‖_P ≤ atol + rtol ‖b‖_P.
 
+    P's norm can hide most of a residual, so x must also be one that the caller will `accept`.
     Where the recurrence claims convergence and the true residual disagrees, the iteration
     restarts from the true residual for as long as that keeps halving.
     """
@@ -66,14 +69,14 @@ def minres(
             remaining = max_iterations + 1 - len(history)
             for estimate in islice(_iterate(lanczos_process(A, P, r, z, project), x, size), remaining):
                 history.append(estimate / initial)
-                if estimate <= target:
+                if estimate <= target and (estimate <= HOPELESS * target or accept(x)):
                     break
             r = project(b - A(x)) if project else b - A(x)
             z = P(r)
             before, size = size, norm(r, z)
             residual = size / initial
             if size <= target:
-                return MinresResult(x, CONVERGED, residual, history)
+                return MinresResult(x, CONVERGED if accept(x) else UNSOLVED, residual, history)
             if len(history) > max_iterations:
                 return MinresResult(x, ITERATION_LIMIT, residual, history)
             if size > before / 2:

@@ -64,7 +64,7 @@ def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepS
 
 def _direct(saddle: SaddlePoint, b: Floats, spaces: Spaces) -> Floats:
     """Equilibrated first, because the two blocks' units differ."""
-    scale = sp.diags_array(1 / np.concatenate(saddle.scales()))
+    scale = sp.diags_array(1 / np.concatenate(saddle.scales))
     matrix = scale @ saddle.matrix @ scale
     if saddle.project:  # tie one pressure down: the first is a cell's mean
         matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == spaces.free.sum()))

@@ -187,6 +187,7 @@ class SaddlePoint:
         self.apply, self.h = self.matrix.__matmul__, self._spaces.mesh.h
         self.project = self._project if self._spaces.flow.floats else None
 
+    @cached_property
     def scales(self) -> list[Floats]:
         """The natural size of each residual entry: √diag A, and √diag(B (diag A)⁻¹ Bᵀ)."""
         diagonal = self._A.diagonal()
@@ -194,7 +195,7 @@ class SaddlePoint:
 
     def scaled_residual(self, b: Floats, x: Floats) -> float:
         """‖b − Ax‖ / ‖b‖ with each entry over its natural size: no units, and no preconditioner."""
-        scale, project = np.concatenate(self.scales()), self.project or (lambda r: r)
+        scale, project = np.concatenate(self.scales), self.project or (lambda r: r)
         left, whole = (float(np.linalg.norm(project(r) / scale)) for r in (b - self.apply(x), b))
         return left / (whole or 1)
 

@@ -87,7 +87,7 @@ def _preconditioner(provider: Provider, registry: Registry) -> Iterator[Trial]:
         systems = [TangentSystem(Linearisation(spaces, flow.state[0]), kappa, F) for _ in range(2)]
         saddle = SaddlePoint(systems[0])
         P, rebuilt = (saddle.adopt(provider.make().build(system)).matvec for system in systems)
-        scale = np.concatenate(saddle.scales())
+        scale = np.concatenate(saddle.scales)
         matrix = np.array([P(column) * scale for column in np.diag(scale)]).T
         yield "finite", bool(np.isfinite(matrix).all()), "no NaN or infinity may appear"
         # With a unit diagonal, one tolerance serves both blocks.

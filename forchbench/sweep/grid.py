@@ -68,6 +68,11 @@ class Settings:
     seed: int = 0
     dense: bool = False
 
+    @property
+    def solved(self) -> float:
+        """The largest scaled residual of an ok cell: 1e-3 by default, where healthy ones reach 4e-4."""
+        return min(max(10 * self.rtol**0.5, 1e-3), 0.5)
+
     def __post_init__(self) -> None:
         for name, rule, holds in [
             ("rtol", "between 0 and 1", 0 < self.rtol < 1),

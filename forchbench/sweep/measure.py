@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from time import perf_counter
 from typing import Any
@@ -27,7 +27,6 @@ from forchbench.sweep.grid import Cell, Job
 DENSE_LIMIT = 8000  # DoFs
 # These leave a bound that is worth reporting. Any other status means that the numbers are void.
 UNFINISHED = (ITERATION_LIMIT, SINGULAR, STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE)
-SOLVED = 1e-2  # the largest scaled residual of an ok cell; healthy ones reach 4e-4 at rtol = 1e-8
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class Measurer:
                 estimate = lanczos(
                     saddle.apply,
                     shared_P,
-                    saddle.scales(),
+                    saddle.scales,
                     tolerance=settings.lanczos_tolerance,
                     max_steps=settings.max_lanczos_steps,
                     seed=settings.seed,
@@ -120,13 +119,12 @@ class Measurer:
                     rtol=settings.rtol,
                     atol=row["atol"],
                     max_iterations=settings.max_iterations,
+                    accept=lambda x: saddle.scaled_residual(b, x) <= settings.solved,
                     project=saddle.project,
                 )
             row["scaled_residual"] = saddle.scaled_residual(b, solve.x)
-            if solve.converged and not row["scaled_residual"] <= max(SOLVED, min(10 * settings.rtol, 0.5)):
-                solve = replace(solve, status=UNSOLVED)
             if settings.dense:
-                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales(), int(bool(saddle.project)))
+                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, int(bool(saddle.project)))
         return estimate, solve
 
     def assemble(self, cell: Cell) -> tuple[TangentSystem, Floats, float]:
