@@ -1,0 +1,119 @@
+"""The rule, on made-up rows of known law."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import forchbench
+from forchbench.report.rows import to_frame
+
+ROBUST = "robust on this grid"
+CELL = {"problem": "p", "discretisation": "rt", "degree": 0, "preconditioner": "q", "status": "ok"}
+CELL |= {"cond_converged": True, "minres_converged": True}
+FINE, DECADES = (8, 16, 32, 64, 128), tuple(10.0**k for k in range(-12, 1))
+
+
+def made_up(cond=lambda **_: 3, count=lambda **_: 20, kappa=(1,), forchheimer=(1,), r=(3,), n=(8,)):
+    cells = [dict(zip("kFrn", values, strict=True)) for values in product(kappa, forchheimer, r, n)]
+    return to_frame(
+        [
+            CELL
+            | {"kappa": c["k"], "forchheimer": c["F"], "r": c["r"], "n": c["n"], "h": 1 / c["n"]}
+            | {"cond": cond(**c), "iterations": round(count(**c))}
+            for c in cells
+        ]
+    )
+
+
+def verdict(**laws):
+    return forchbench.verdicts(made_up(**laws))["verdict"][0]
+
+
+@pytest.mark.parametrize("counts", [(7, 14, 28, 55, 110), (7, 33, 58, 84, 110), (7, 50, 90, 108, 110)])
+def test_rising_counts_under_a_level_cond_are_not_robust(counts):
+    assert verdict(count=lambda n, **_: counts[FINE.index(n)], n=FINE) != ROBUST
+
+
+@given(st.floats(1, 3), st.floats(1, 50), st.integers(3, 5))
+def test_logarithmic_growth_is_growth(base, slope, meshes):
+    assert verdict(cond=lambda n, **_: base + slope * math.log(n), n=FINE[:meshes]) == "not robust in h"
+
+
+@given(st.floats(0.04, 3), st.floats(1, 1e3), st.sampled_from([FINE, FINE[:3], range(8, 65, 2)]))
+def test_any_power_of_h_is_growth(power, factor, meshes):
+    assert verdict(cond=lambda n, **_: factor * n**power, n=meshes) in ["not robust in h"] + [
+        "undetermined"
+    ] * (power < 0.2)
+
+
+@given(st.floats(0.03, 1), st.sampled_from([DECADES, DECADES[::3], tuple(np.logspace(-12, 0, 97))]))
+def test_a_slow_power_of_kappa_is_growth(power, values):
+    assert verdict(cond=lambda k, **_: k**-power, kappa=values) == "not robust in κ"
+
+
+@given(st.floats(1, 1e3), st.floats(0, 4), st.floats(0.8, 2), st.integers(0, 99))
+def test_a_plateau_is_robust_through_noise(height, gap, order, seed):
+    rng = np.random.default_rng(seed)
+    assert (
+        verdict(
+            cond=lambda k, n, **_: (
+                (1 + height / (1 + 1e4 * k))
+                * (1 - gap / 8 * (8 / n) ** order)
+                * 2
+                * (1 - 1e-3 * rng.random())
+            ),
+            count=lambda **_: 30 + rng.integers(2),
+            kappa=DECADES,
+            n=FINE,
+        )
+        == ROBUST
+    )
+
+
+def test_two_meshes_cannot_show_a_plateau():
+    assert [verdict(cond=lambda n, c=c, **_: c if n == 16 else 4, n=(8, 16)) for c in (4.02, 4.4, 8)] == [
+        ROBUST,
+        "undetermined",
+        "not robust in h",
+    ]
+
+
+def test_growth_under_a_worse_but_level_line_is_reported():
+    rows = made_up(cond=lambda k, n, **_: 1000 if k < 1 else n / 4, kappa=(1e-8, 1e-4, 1), n=FINE)
+    first, *lines = forchbench.report(rows).split("\n\n")[2].splitlines()
+    assert first.endswith("not robust in h; worst cond 1.00e3, worst count 20")
+    assert "growing towards small h along κ = 1, F = 1, r = 3: cond ∝ h^-1.00, from 2 to 32" in lines[-1]
+
+
+@pytest.mark.parametrize(
+    ("law", "axis", "exponent"),
+    [
+        (lambda k, **_: 2 / k**0.5, "kappa", -0.5),
+        (lambda F, **_: max(F, 1), "forchheimer", 1),
+        (lambda r, **_: np.exp(r), "r", 1),
+        (lambda n, **_: n**2, "h", -2),
+    ],
+)
+def test_a_verdict_names_the_axis_and_its_exponent(law, axis, exponent):
+    rows = made_up(law, kappa=(1e-4, 1e-2, 1), forchheimer=(0, 1, 100), r=(3, 4), n=(4, 8, 16))
+    (found,) = forchbench.verdicts(rows).to_dict("records")
+    assert [key for key, value in found.items() if value == "growing"] == [f"{axis}_trend"]
+    assert found[f"{axis}_exponent"] == pytest.approx(exponent)
+
+
+def test_no_verdict_of_robustness_rests_on_unconverged_cells():
+    rows = made_up(n=FINE)
+    assert forchbench.verdicts(rows)["verdict"][0] == ROBUST
+    rows.loc[0, ["status", "cond_converged"]] = "not-converged", False
+    assert forchbench.verdicts(rows)["verdict"][0] == "undetermined"
+
+
+def test_the_papers_two_pass_and_the_controls_do_not(paper_rows):
+    assert set(forchbench.verdicts(paper_rows)["verdict"]) == {ROBUST}
+    grid = {"forchheimer": [1e-9, 1], "r": 3, "n": [4, 8], "max_lanczos_steps": 500}
+    controls = forchbench.sweep(preconditioner=["unweighted-riesz", "schur-jacobi"], **grid)
+    assert forchbench.verdicts(controls)["verdict"].tolist() == ["not robust in κ", "not robust in h"]
