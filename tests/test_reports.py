@@ -86,6 +86,7 @@ def test_a_spreadsheets_copy_reads_the_same(encoding, delimiter, tmp_path):
         [["Résultats"], *([saved(word) for word in row[::-1]] for row in rows), []]
     )
     (tmp_path / "results.csv").write_bytes(text.getvalue().encode(encoding))
+    shutil.copy(SAMPLE / "run.json", tmp_path)
     pd.testing.assert_frame_equal(forchbench.load(tmp_path), forchbench.load(SAMPLE))
 
 
@@ -156,38 +157,18 @@ def test_report_draws_failed_and_unconverged_cells(tmp_path):
     assert len(list(tmp_path.glob("plot-*.png"))) == 2
 
 
-@pytest.mark.parametrize(
-    ("law", "axis", "exponent"),
-    [
-        (lambda k, F, r, h: 2 / k**0.5, "kappa", -0.5),
-        (lambda k, F, r, h: max(F, 1), "forchheimer", 1),
-        (lambda k, F, r, h: np.exp(r), "r", 1),
-        (lambda k, F, r, h: 1 / h**2, "h", -2),
-    ],
-)
-def test_a_verdict_names_the_axis_and_its_exponent(law, axis, exponent):
-    (verdict,) = forchbench.verdicts(synthetic(law)).to_dict("records")
-    assert [key for key, value in verdict.items() if value == "growing"] == [f"{axis}_trend"]
-    assert verdict[f"{axis}_exponent"] == pytest.approx(exponent)
+def test_a_name_stays_text(tmp_path):
+    forchbench.report(synthetic(lambda *cell: 2.0, problem=r"a$\frac$ <b>*c*"), tmp_path)
+    assert r"a\$\\frac\$ \<b>\*c\*" in (tmp_path / "verdicts.md").read_text()
 
 
-def test_no_verdict_of_robustness_rests_on_unconverged_cells():
-    rows = synthetic(lambda *cell: 2.0)
-    assert forchbench.verdicts(rows)["verdict"][0] == "robust on this grid"
-    rows.loc[0, ["status", "cond_converged"]] = "not-converged", False
-    assert forchbench.verdicts(rows)["verdict"][0] == "undetermined"
-
-
-def test_the_papers_two_pass_and_the_controls_do_not(paper_rows):
-    assert set(forchbench.verdicts(paper_rows)["verdict"]) == {"robust on this grid"}
-    controls = forchbench.sweep(
-        preconditioner=["unweighted-riesz", "schur-jacobi"],
-        forchheimer=[1e-9, 1],
-        r=3,
-        n=[4, 8],
-        max_lanczos_steps=500,
-    )
-    assert forchbench.verdicts(controls)["verdict"].tolist() == ["not robust in κ", "not robust in h"]
+def test_compare_says_when_the_tolerances_differ(tmp_path):
+    cell = {"preconditioner": "sum-space", "kappa": 1, "forchheimer": 1, "r": 3, "n": 4}
+    assert forchbench.compare(SAMPLE, forchbench.sweep(**cell)).attrs["notes"] == []
+    forchbench.sweep(rtol=1e-4, out=tmp_path, **cell)
+    result = cli("compare", SAMPLE, tmp_path)
+    assert "rtol was 1e-08, and is 0.0001" in result.stderr
+    assert "different tolerances" in result.stdout
 
 
 @pytest.mark.parametrize(

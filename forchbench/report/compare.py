@@ -6,8 +6,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from forchbench.errors import InputError
+from forchbench.notices import notify
 from forchbench.report import notation
-from forchbench.report.rows import AXES, SERIES, Results, load
+from forchbench.report.rows import AXES, SERIES, TOLERANCES, Results, load
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,13 @@ def compare(
     if not (0 <= tolerance < math.inf and iteration_tolerance >= 0):
         raise InputError("the tolerances must be finite and ≥ 0")
     before, after = _by_cell(old), _by_cell(new)
-    records = []
+    records, notes = [], []
+    for name in TOLERANCES:
+        pairs = {
+            (getattr(was, name), getattr(after[key], name)) for key, was in before.items() if key in after
+        }
+        for first, second in sorted(pair for pair in pairs if abs(pair[0] - pair[1]) > 1e-9 * pair[0]):
+            notes.append(f"The runs had different tolerances: {name} was {first:g}, and is {second:g}.")
     for key, was in before.items():
         now = after.get(key)
         if change := _change(was, now, tolerance, iteration_tolerance):
@@ -41,11 +48,16 @@ def compare(
                     "new": notation.entry(now) if now else "missing",
                 }
             )
-    return pd.DataFrame(records, columns=[*SERIES, *AXES, "change", "old", "new"])
+    changes = pd.DataFrame(records, columns=[*SERIES, *AXES, "change", "old", "new"])
+    changes.attrs["notes"] = notes
+    for note in notes:
+        notify(f"Notice: {note}")
+    return changes
 
 
 def _by_cell(results: Results) -> dict[tuple[Any, ...], Any]:
     rows = load(results)
+    rows = rows.assign(**{name: math.nan for name in TOLERANCES if name not in rows})
     if "cond" not in rows:
         raise InputError("compare takes the results of sweeps, not of a convergence study")
     # A spreadsheet keeps 15 digits.

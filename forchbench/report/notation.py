@@ -30,7 +30,7 @@ def latex_text(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_|<\[\]$])", r"\\\1", text)
+    return re.sub(r"([\\`*_|<\[\]$&~#])", r"\\\1", text)
 
 
 def latex_number(text: str) -> str:

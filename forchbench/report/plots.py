@@ -37,7 +37,7 @@ def plots(rows: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
 
 def panels(title: str, count: int, width: float = 4.4) -> tuple[Figure, Sequence[Any]]:
     figure = Figure(figsize=(max(width * count, 6.5), 3.9), layout="constrained")
-    figure.suptitle(title, parse_math=False, wrap=True)
+    figure.suptitle(title.replace("$", r"\$"), wrap=True)  # wrapping parses mathematics even if told not to
     return figure, figure.subplots(1, count, squeeze=False)[0]
 
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from forchbench.errors import InputError, unknown
+from forchbench.report.notation import markdown_text
 from forchbench.report.rendered import new_rendering
 from forchbench.report.rows import Results, load
 from forchbench.report.tables import tables
@@ -39,12 +40,15 @@ def report(
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from error
         if notes:
-            new_rendering(folder, "verdicts.md").write_text("\n\n".join(notes) + "\n", encoding="utf-8")
+            text = markdown_text("\n\n".join(notes)) + "\n"
+            new_rendering(folder, "verdicts.md").write_text(text, encoding="utf-8")
         if plots:
             from forchbench.report.plots import plots as figures
 
             for name, figure in figures(rows):
                 figure.savefig(new_rendering(folder, f"plot-{name}.png"), dpi=100)
+    if style == "markdown":
+        notes = [markdown_text(note) for note in notes]
     if style == "latex":
         notes = ["\n".join(f"% {line}" for line in note.splitlines()) for note in notes]
     return "\n\n".join([table.render(style) for table in found] + notes)

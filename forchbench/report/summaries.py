@@ -57,4 +57,5 @@ def comparison_text(changes: pd.DataFrame) -> str:
         for row in changes.itertuples()
     ]
     worse = int((changes["change"] == "worse").sum())
-    return "\n".join([*lines, f"{worse} cell(s) worse, {len(changes) - worse} better."])
+    caveat = " The runs had different tolerances." * bool(changes.attrs.get("notes"))
+    return "\n".join([*lines, f"{worse} cell(s) worse, {len(changes) - worse} better.{caveat}"])
