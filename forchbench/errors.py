@@ -3,6 +3,11 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+SYNONYMS = dict.fromkeys(
+    ["workers", "n_workers", "max_workers", "n_jobs", "processes", "threads", "cores"], "jobs"
+)
+SYNONYMS |= {"scheduler": "client", "tol": "rtol", "maxiter": "max_iterations", "F": "forchheimer", "h": "n"}
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause; the command exits with status 2."""
@@ -27,6 +32,6 @@ class NotConverged(RuntimeError):
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a misspelt name: the nearest real one, then all of them."""
     names = sorted(known)
-    nearest = get_close_matches(name, names, n=1, cutoff=0.5)
+    nearest = [SYNONYMS[name]] if SYNONYMS.get(name) in names else get_close_matches(name, names, 1, 0.6)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return f"unknown {kind} '{name}'.{hint} Known: {', '.join(names) or 'none'}"

@@ -7,15 +7,31 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from forchbench.model.limits import cores
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 BATCH = 2048  # cells at a time: the arrays at their quadrature points then stay in cache
 _threads = ContextVar("threads", default=0)
 
 
-def cores() -> int:
-    """The cores that this process may use, up to the 8 beyond which memory traffic is the limit."""
-    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """In the libraries loaded so far, and, through the environment, in any that are loaded meanwhile."""
+    before, controller = {name: os.environ.get(name) for name in THREAD_VARIABLES}, ThreadpoolController()
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    try:
+        with controller.limit(limits=1):
+            yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+        if not any(before.values()):  # the newcomers get the threads that they would have started with
+            known = {library.filepath for library in controller.lib_controllers}
+            for library in ThreadpoolController().lib_controllers:
+                if library.filepath not in known:
+                    library.set_num_threads(cores())
 
 
 @contextmanager
@@ -26,7 +42,7 @@ def threads(count: int) -> Iterator[None]:
         return
     token = _threads.set(count)
     try:
-        with threadpool_limits(1):
+        with _one_blas_thread():
             yield
     finally:
         _threads.reset(token)
@@ -45,8 +61,8 @@ def ngsolve_threads(cells: int) -> Iterator[None]:
         yield
 
 
-def batches(count: int) -> list[slice]:
-    return [slice(start, min(start + BATCH, count)) for start in range(0, count, BATCH)]
+def batches(count: int, size: int = BATCH) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def in_batches(work: Callable[[slice], Any], count: int) -> list[Any]:

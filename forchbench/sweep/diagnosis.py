@@ -30,7 +30,7 @@ def plot_cell(
 
     Arguments are as for `sweep`, with one value for each of degree, kappa, forchheimer, r and n.
     """
-    from forchbench.model import memory
+    from forchbench.model.limits import free_memory
     from forchbench.report.plots import cell_plots
 
     axes = {axis: keywords.pop(axis, None) for axis in RULES}
@@ -43,7 +43,7 @@ def plot_cell(
             if len(set(values)) > 1
         ]
         raise InputError(f"choose one cell: give a single value for {', '.join(several)}")
-    memory_needs(job, cells, memory.available())
+    memory_needs(job, cells, free_memory())
     row, estimate, solve = Measurer(job).examine(cells[0])
     if estimate is None or solve is None:
         raise ArithmeticError(f"the cell is {row['status']}: {row['message']}")

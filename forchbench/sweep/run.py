@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from forchbench.errors import InputError, unknown
 from forchbench.model import memory
+from forchbench.model.limits import free_memory
 from forchbench.notices import notify, progress
 from forchbench.plugins.registry import Paths, Registry
 from forchbench.report.rows import Row, to_frame
@@ -48,7 +49,7 @@ class Execution:
 
             memory_needs(job, cells, given or math.inf)
             return on_cluster(job, self.client, self.timeout)
-        budget = given or 0.95 * memory.available()
+        budget = given or 0.95 * free_memory()
         memory_needs(job, cells, budget)
         if self.jobs or self.timeout:
             return in_workers(job, self.jobs or 1, self.timeout, budget)

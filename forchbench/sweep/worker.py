@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection, Pipe
@@ -17,39 +18,49 @@ from typing import Any, NoReturn
 
 import psutil
 
+from forchbench.model.parallel import THREAD_VARIABLES
 from forchbench.provenance import environment_digest
 from forchbench.report.rows import Row
 from forchbench.sweep.grid import Cell, Job
 
 POLL = 0.1  # seconds between looks at a busy worker
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 PR_SET_PDEATHSIG = 1
 
 
 class Worker:
     def __init__(self, job: Job | bytes, timeout: float | None, spare_core: bool = False) -> None:
-        self.connection, theirs = Pipe()
         self.cell: Cell | None = None  # the one being measured
         self.alive, self._spare_core = True, spare_core
         self._timeout, self._ready, self._since = timeout, False, 0.0
+        self._inherited = 0  # bytes that a forked child shares with its parent
         # Forking spares the child a second of imports, but is safe only without other threads.
-        if isinstance(job, Job) and sys.platform == "linux" and threading.active_count() == 1:
-            self._process = self._fork(job, theirs)
-        else:
-            self._process = self._spawn(job, theirs)
+        forks = isinstance(job, Job) and sys.platform == "linux" and threading.active_count() == 1
+        self._process = (forks and self._fork(job)) or self._spawn(job)
 
-    def _fork(self, job: Job, theirs: Connection) -> Any:
+    def _fork(self, job: Any) -> Any:
         import_module("forchbench.sweep.measure")
         sys.stdout.flush()
         sys.stderr.flush()
-        parent = os.getpid()
-        if (pid := os.fork()) == 0:
+        (self.connection, theirs), parent = Pipe(), psutil.Process()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads: see below
+            pid = os.fork()
+        if pid == 0:
             self.connection.close()
-            serve(theirs, parent, job, self._spare_core)
+            serve(theirs, parent.pid, job, self._spare_core)
         theirs.close()
-        return psutil.Process(pid)
+        child = psutil.Process(pid)
+        # BLAS has stopped its threads for the fork. Any that are left, such as those of NGSolve's
+        # TaskManager, are missing in the child, which would wait for them for ever.
+        if parent.num_threads() == 1:
+            self._inherited = parent.memory_info().rss
+            return child
+        child.kill()
+        child.wait()
+        self.connection.close()
+        return None
 
-    def _spawn(self, job: Job | bytes, theirs: Connection) -> Any:
+    def _spawn(self, job: Job | bytes) -> Any:
+        self.connection, theirs = Pipe()
         process = psutil.Popen(
             [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(os.getpid())],
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
@@ -82,9 +93,13 @@ class Worker:
         if self._ready and self._timeout is not None and late > self._timeout:
             return self.abandon(f"timeout: still running after {self._timeout:g} s")
         # A child of the plugin's may hold the pipe open after the worker has died.
-        return self.abandon() if late > POLL and self.memory() == 0 else None
+        return self.abandon() if late > POLL and self._resident() == 0 else None
 
     def memory(self) -> int:
+        """What it has taken for itself."""
+        return max(self._resident() - self._inherited, 0)
+
+    def _resident(self) -> int:
         with suppress(psutil.Error):
             return self._process.memory_info().rss
         return 0
