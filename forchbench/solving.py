@@ -48,6 +48,10 @@ def solve(
     registry, inner = Registry(plugins), None
     if linear_solver == "minres":
         inner = registry.get("preconditioner", preconditioner or "augmented-lagrangian").make()
+    factors = (
+        memory.LU if linear_solver == "direct" else int(inner is not None and trait(inner, "factorises"))
+    )
+    degree = degree if degree is None else numbers("degree", degree)[0]
     with ExitStack() as stack:
         if folder := None if out is None else Path(out):
             stack.enter_context(claim(folder))
@@ -55,16 +59,12 @@ def solve(
             from forchbench.cases.case import Case
             from forchbench.cases.files import naming
 
-            case = Case(Path(flow))
+            case = Case(Path(flow), degree, factors)
             stack.enter_context(naming(case.path))
             flow, discretisation = case.flow(), discretisation or case.discretisation
             degree = case.degree if degree is None else degree
-        (degree,) = numbers("degree", degree or 0)
-        factorises = linear_solver == "direct" or (inner is not None and trait(inner, "factorises"))
-        need = memory.estimate(flow.mesh.dim, len(flow.mesh.cells), degree, factorises)
-        memory.require(
-            need, memory.available(), f"a solve of degree {degree} on {len(flow.mesh.cells):,} cells"
-        )
+        degree = degree or 0
+        memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, factors)
         spaces = Spaces(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
         try:
             solution = Solution(spaces, linear_solver, inner, tolerance, max_steps)

@@ -13,6 +13,7 @@ from forchbench.cases.meshes import read_mesh
 from forchbench.cases.pieces import RULES, Piece, PieceReader
 from forchbench.cases.schema import Medium, MeshSection, Rock, key_name, parse_case
 from forchbench.errors import InputError, unknown
+from forchbench.model import memory
 from forchbench.model.flow import Flow
 from forchbench.model.mesh import Mesh
 from forchbench.model.refinement import refine
@@ -26,12 +27,18 @@ LONGEST_CASE = 1_000_000  # bytes
 class Case:
     """It holds all that the files said, so that it can go to a worker that cannot see them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, degree: int | None = 0, factors: int = 0) -> None:
+        """A box too large to solve at that degree, or with None at its own, is refused before it is made."""
         self.path, files = path, Files(path.parent)
         with naming(path):
             if len(data := files.read(path)) > LONGEST_CASE:
                 raise InputError(f"a case file may have at most {LONGEST_CASE:,} bytes")
             case = parse_case(decode(data, path))
+            if counts := case.mesh.cells:
+                with naming("mesh.cells"):
+                    limit_cells(cells := math.prod(counts) * math.factorial(len(counts)))
+                    degree = case.discretisation.degree if degree is None else degree
+                    memory.require_solve(len(counts), cells, degree, factors)
             self.mesh, region_numbers, boundary_numbers = _read_mesh(case.mesh, files)
             read = PieceReader(files, self.mesh.dim, case.mesh.cells)
             self._read_medium(case.medium, region_numbers, read)
@@ -77,8 +84,6 @@ class Case:
 def _read_mesh(section: MeshSection, files: Files) -> tuple[Mesh, dict[str, str], dict[str, str]]:
     """The mesh, and the names of its regions and of its boundaries by their numbers."""
     if section.box and section.cells:
-        with naming("mesh.cells"):
-            limit_cells(math.prod(section.cells) * math.factorial(len(section.cells)))
         return Mesh.box([section.scale * length for length in section.box], section.cells), {}, {}
     path = files.path(section.file or "")
     with naming("mesh.file"), naming(path):

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from forchbench.arrays import Floats, Sparse
 from forchbench.model.coefficients import Coefficient, mean, sample
 from forchbench.model.flow import Flow
+from forchbench.model.parallel import batches
 from forchbench.model.reference import ReferenceCell
 
 
@@ -64,7 +65,10 @@ class BrokenGradient:
         weighted = (tensors * self.cell_measure[..., None]).reshape(*self.cell_measure.shape, dim, dim)
         inverse = np.linalg.inv(self._mesh.jacobians)
         pulled_back = np.einsum("cai,cqij,cbj->cqab", inverse, weighted, inverse, optimize=True)
-        blocks = np.tensordot(pulled_back, np.einsum("maq,nbq->qabmn", gradients, gradients), 3)
+        flat, blocks = gradients.reshape(len(gradients), -1), np.empty((len(inverse), *[len(gradients)] * 2))
+        for cells in batches(len(blocks), max(1, 10**6 // flat.size)):
+            fluxes = np.einsum("cqab,nbq->cnaq", pulled_back[cells], gradients)
+            blocks[cells] = fluxes.reshape(-1, *flat.shape) @ flat.T
         return sp.csr_array(matrix + block_matrix(blocks))
 
 
