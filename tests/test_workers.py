@@ -14,6 +14,7 @@ import pytest
 from support import COMMAND, ONE_CELL, PLUGINS, ROOT, flags, numbers_only, process, wait_for
 
 import forchbench
+from forchbench.sweep import cluster as dask_sweeps
 
 SLOW = {
     "preconditioner": "faulty",
@@ -179,3 +180,12 @@ def test_dask_needs_no_shared_files_and_survives_losing_a_worker(
     assert "127.0.0.1" not in (out / "run.json").read_text()
     time.sleep(0.2)
     assert all(map(gone, psutil.Process(workers[1].pid).children()))
+
+
+def test_a_scheduler_without_workers_gets_a_notice(monkeypatch):
+    distributed, notices = pytest.importorskip("distributed"), []
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=0, **local) as scheduler, distributed.Client(scheduler) as client:
+        monkeypatch.setattr(dask_sweeps, "notify", lambda text: (notices.append(text), scheduler.scale(1)))
+        assert forchbench.sweep(client=client, **ONE_CELL)["status"].tolist() == ["ok", "ok"]
+    assert "no workers; waiting" in notices[0]

@@ -4,16 +4,18 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from forchbench.errors import InputError
+from forchbench.notices import notify
 from forchbench.plugins.loading import describe
 from forchbench.report.rows import Row
 from forchbench.sweep.executors import Executor, in_cache_order
 from forchbench.sweep.grid import Cell, Job
 from forchbench.sweep.worker import POLL, Worker, pack
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, PATIENCE = 10, 1.0
 _workers: dict[int, tuple[str, Worker]] = {}  # on a Dask worker: by thread, with the sweep it serves
 
 
@@ -21,7 +23,7 @@ _workers: dict[int, tuple[str, Worker]] = {}  # on a Dask worker: by thread, wit
 def on_cluster(job: Job, scheduler: Any, timeout: float | None) -> Iterator[Executor]:
     """`scheduler` is a Dask client, or the address of a scheduler."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError as error:
         raise InputError("Dask is not installed: install forchbench with the extra 'cluster'") from error
 
@@ -43,7 +45,7 @@ def on_cluster(job: Job, scheduler: Any, timeout: float | None) -> Iterator[Exec
                     _measure, sweep, packed, tuple(cell), timeout, pure=False, priority=-rank
                 )
                 pending[task] = cell
-            for task in as_completed(pending, loop=client.loop):
+            for task in _finished(client, list(pending)):
                 cell = pending.pop(task)
                 try:
                     yield cell, task.result()
@@ -56,6 +58,22 @@ def on_cluster(job: Job, scheduler: Any, timeout: float | None) -> Iterator[Exec
             with suppress(Exception):  # the cluster may be gone
                 client.cancel([*pending, packed])
                 client.run(_release, sweep, on_error="ignore")
+
+
+def _finished(client: Any, tasks: list[Any]) -> Iterator[Any]:
+    """The tasks as they finish, with a notice whenever no worker is there to run them."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    for task in tasks:
+        task.add_done_callback(done.put)
+    left, staffed = len(tasks), True
+    while left:
+        try:
+            yield done.get(timeout=PATIENCE)
+            left -= 1
+        except Empty:
+            was_staffed, staffed = staffed, bool(client.nthreads())
+            if was_staffed and not staffed:
+                notify(f"Notice: the Dask scheduler has no workers; waiting for some to run {left} cell(s).")
 
 
 def _measure(sweep: str, job: bytes, cell: tuple[Any, ...], timeout: float | None) -> Row:
