@@ -88,7 +88,7 @@ def trend(rows: pd.DataFrame, axis: str) -> tuple[Trend, Trend | None]:
     if rows[axis].nunique() < 2:
         return Trend(NOT_SWEPT), None
     others = [name for name in SCALES if name != axis]
-    worst, lines = [], []
+    worst, lines = list[Trend](), list[Trend]()
     for figure, (column, flag) in FIGURES.items():
         cells = rows.assign(value=rows[column].astype(float), sure=rows[flag].astype(float))
         table = cells.pivot(index=others, columns=axis, values=["value", "sure"])
@@ -99,6 +99,7 @@ def trend(rows: pd.DataFrame, axis: str) -> tuple[Trend, Trend | None]:
         # Under refinement, the line that ends worst: a change of lead would pass for a change of slope.
         leading = values.iloc[values.iloc[:, -1].fillna(0).argmax()] if SCALES[axis].endless else values.max()
         worst += _ends(places, leading.tolist(), sure.all().tolist(), axis, figure)
+        sure = cells.pivot(index=others, columns=axis, values="status").eq("ok")
         for key, figures, flags in zip(
             values.index, values.to_numpy().tolist(), sure.to_numpy().tolist(), strict=True
         ):
