@@ -17,7 +17,13 @@ MARKS = {
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.ASCII)
 
 
+def require_name(path: Path) -> None:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r}: a path cannot hold a NUL character")
+
+
 def read_bytes(path: Path) -> bytes:
+    require_name(path)
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a file")

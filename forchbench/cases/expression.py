@@ -193,7 +193,14 @@ def _power(base: Any, exponent: Any) -> Any:
     import ngsolve as ng
 
     if not (isinstance(exponent, float) and exponent.is_integer()):
-        return ng.CF(base) ** ng.CF(exponent)
+        base, exponent = ng.CF(base), ng.CF(exponent)
+        # A fractional power of a negative base stays NaN.
+        sign = ng.IfPos(
+            exponent - ng.floor(exponent), math.nan, 1 - 2 * (exponent - 2 * ng.floor(exponent / 2))
+        )
+        at_zero = ng.IfPos(exponent, 0, ng.IfPos(-exponent, math.inf, 1))
+        size = ng.IfPos(ng.Norm(base), ng.Norm(base) ** exponent, at_zero + 0 * base)
+        return size * ng.IfPos(-base, sign, 1)
     if 0 <= exponent <= 4:
         return base ** int(exponent)
     return ng.Norm(base) ** ng.CF(exponent) * (ng.IfPos(base, 1, -1) if exponent % 2 else 1)

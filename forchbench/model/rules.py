@@ -11,6 +11,8 @@ from forchbench.model.coefficients import Coefficient, as_field, quadrature, sam
 from forchbench.model.mesh import Mesh
 from forchbench.model.parallel import batches
 
+SMALLEST = 1e-100  # squares of resistances and of speeds must stay within floating point
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -32,9 +34,11 @@ class Rule:
 def _positive_definite(values: Floats) -> Mask:
     """Which of the scalars or flattened tensors along the last axis are finite, symmetric and positive."""
     good = np.isfinite(values).all(axis=-1) & (values[..., 0] > 0)
-    if values.shape[-1] == 1:
-        return good
     dim = round(values.shape[-1] ** 0.5)
+    diagonal = values[..., :: dim + 1]
+    good &= ((diagonal >= SMALLEST) & (diagonal <= 1 / SMALLEST)).all(axis=-1)
+    if dim == 1:
+        return good
     with np.errstate(all="ignore"):
         tensors = values.reshape(*values.shape[:-1], dim, dim)
         roots = np.sqrt(np.einsum("...ii->...i", tensors))
@@ -43,6 +47,9 @@ def _positive_definite(values: Floats) -> Mask:
         return good & (abs(unit[..., 0, 1]) < 1) & (np.linalg.det(unit) > 0)
 
 
-POSITIVE = Rule("finite and positive (for a tensor: symmetric positive definite)", _positive_definite)
+POSITIVE = Rule(
+    "finite and positive (from 1e-100 to 1e100; for a tensor: symmetric positive definite)",
+    _positive_definite,
+)
 NON_NEGATIVE = Rule("finite and ≥ 0", lambda values: (np.isfinite(values) & (values >= 0)).all(axis=-1))
 FINITE = Rule("finite", lambda values: np.isfinite(values).all(axis=-1))

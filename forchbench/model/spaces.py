@@ -162,7 +162,7 @@ def assemble_matrix(form: Any) -> Sparse:
 
 def _without_jumps(form: Any) -> Any:
     """The form on twin spaces. NGSolve crashes on a rectangular matrix with room for jumps."""
-    twins = {}
+    twins: dict[Any, Any] = {}
     for trial in (True, False):
         proxy = form.GetProxies(trial=trial)[0]
         space, old = proxy.space, proxy if proxy.primary is None else proxy.primary

@@ -27,7 +27,7 @@ class Plugin:
         summary = cls.__doc__
         dataclass(frozen=True, kw_only=True)(cls)
         cls.__doc__ = summary
-        for option in fields(cls):
+        for option in fields(cls):  # type: ignore[arg-type]
             if inspect.isfunction(option.default) and option.default.__name__ == option.name:
                 raise InputError(f"{cls.__name__}: '{option.name}' cannot be both an option and a method")
 

@@ -21,7 +21,7 @@ PAPERS_PRECONDITIONERS = ("sum-space", "weighted-riesz")
 MOST_CELLS = 1_000_000
 RULES: dict[str, tuple[str, Any]] = {
     "degree": ("a whole number from 0 to 8", lambda x: x.is_integer() and 0 <= x <= 8),
-    "kappa": ("positive and finite, from 1e-300 up", lambda x: 1e-300 <= x < math.inf),
+    "kappa": ("positive, from 1e-100 to 1e100", lambda x: 1e-100 <= x <= 1e100),
     "forchheimer": ("finite and ≥ 0", lambda x: 0 <= x < math.inf),
     "r": ("finite and ≥ 2", lambda x: 2 <= x < math.inf),
     "n": ("a whole number ≥ 1", lambda x: x.is_integer() and x >= 1),

@@ -19,6 +19,7 @@ from forchbench.notices import notify
 from forchbench.provenance import provenance
 from forchbench.report.rendered import rendered
 from forchbench.report.rows import COLUMNS, FORMAT_VERSION, RESULTS, RUN, Row, csv_text, read_run
+from forchbench.text import require_name
 
 JOURNAL = "cells.jsonl"
 SYNC_SECONDS = 1.0
@@ -29,6 +30,7 @@ def claim(folder: Path) -> Iterator[None]:
     """Make the folder and hold it against other runs. The lock dies with the process."""
     from filelock import FileLock, Timeout
 
+    require_name(folder)
     lock = FileLock(folder / ".lock", timeout=1)
     try:
         folder.mkdir(parents=True, exist_ok=True)
