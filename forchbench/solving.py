@@ -6,12 +6,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from forchbench.errors import InputError, NotConverged
+from forchbench.errors import InputError, NotConverged, unknown
 from forchbench.model import memory
 from forchbench.model.flow import Flow
-from forchbench.model.solution import MAX_STEPS, TOLERANCE, Solution
+from forchbench.model.solution import LINEAR_SOLVERS, MAX_STEPS, TOLERANCE, Solution
 from forchbench.model.spaces import Spaces
-from forchbench.plugins.base import trait
 from forchbench.plugins.registry import Paths, Registry
 from forchbench.report.rows import FORMAT_VERSION, RESULTS
 from forchbench.sweep.grid import numbers
@@ -48,9 +47,9 @@ def solve(
     registry, inner = Registry(plugins), None
     if linear_solver == "minres":
         inner = registry.get("preconditioner", preconditioner or "augmented-lagrangian").make()
-    factors = (
-        memory.LU if linear_solver == "direct" else int(inner is not None and trait(inner, "factorises"))
-    )
+    if linear_solver not in LINEAR_SOLVERS:
+        raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
+    method = linear_solver if inner is None else memory.method_of(inner)
     degree = degree if degree is None else numbers("degree", degree)[0]
     with ExitStack() as stack:
         if folder := None if out is None else Path(out):
@@ -59,12 +58,12 @@ def solve(
             from forchbench.cases.case import Case
             from forchbench.cases.files import naming
 
-            case = Case(Path(flow), degree, factors)
+            case = Case(Path(flow), degree, method)
             stack.enter_context(naming(case.path))
             flow, discretisation = case.flow(), discretisation or case.discretisation
             degree = case.degree if degree is None else degree
         degree = degree or 0
-        memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, factors)
+        memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, method)
         spaces = Spaces(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
         try:
             solution = Solution(spaces, linear_solver, inner, tolerance, max_steps)

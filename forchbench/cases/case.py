@@ -27,7 +27,7 @@ LONGEST_CASE = 1_000_000  # bytes
 class Case:
     """It holds all that the files said, so that it can go to a worker that cannot see them."""
 
-    def __init__(self, path: Path, degree: int | None = 0, factors: int = 0) -> None:
+    def __init__(self, path: Path, degree: int | None = 0, method: str = "hybrid") -> None:
         """A box too large to solve at that degree, or with None at its own, is refused before it is made."""
         self.path, files = path, Files(path.parent)
         with naming(path):
@@ -38,7 +38,7 @@ class Case:
                 with naming("mesh.cells"):
                     limit_cells(cells := math.prod(counts) * math.factorial(len(counts)))
                     degree = case.discretisation.degree if degree is None else degree
-                    memory.require_solve(len(counts), cells, degree, factors)
+                    memory.require_solve(len(counts), cells, degree, method)
             self.mesh, region_numbers, boundary_numbers = _read_mesh(case.mesh, files)
             read = PieceReader(files, self.mesh.dim, case.mesh.cells)
             self._read_medium(case.medium, region_numbers, read)

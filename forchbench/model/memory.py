@@ -1,16 +1,19 @@
 """How much memory a problem of a given size will take."""
 
 import math
+from typing import Any
 
 from forchbench.errors import InputError
 from forchbench.model.limits import free_memory
+from forchbench.plugins.base import trait
 
 GB = 1e9
 INTERPRETER = 0.15 * GB
-NO_FACTORS, CHOLESKY, LU = 0, 1, 5  # the weight of each one's factors
+# Bytes for each entry of a cell's matrix, and for each entry of a sparse factor.
+WEIGHTS = {"hybrid": (42, 0), "multigrid": (80, 0), "cholesky": (100, 24), "direct": (160, 120)}
 
 
-def estimate(dim: int, cells: int, degree: int, factors: int) -> float:
+def estimate(dim: int, cells: int, degree: int, method: str) -> float:
     """Peak bytes for a sweep's cell or a solve. Fitted to measurements; good to a factor of two."""
     cells = min(cells, 10**30)  # stay within floating point
     on_facet = math.comb(degree + dim - 1, dim - 1)
@@ -18,8 +21,12 @@ def estimate(dim: int, cells: int, degree: int, factors: int) -> float:
     # Entries of a sparse factor, for each pair of DoFs on a facet.
     fill = cells * (3 * math.log2(cells + 1) if dim == 2 else 12 * cells ** (1 / 3))
     tables = 50 * (degree + 3) ** dim * dim * in_cell  # of basis functions, which count at high degree
-    matrices = cells * (1500 + (42 + 20 * factors) * in_cell**2)
-    return INTERPRETER + tables + matrices + 24 * factors * fill * on_facet**2
+    in_matrix, in_factor = WEIGHTS[method]
+    return INTERPRETER + tables + cells * (1500 + in_matrix * in_cell**2) + in_factor * fill * on_facet**2
+
+
+def method_of(preconditioner: Any) -> str:
+    return "cholesky" if trait(preconditioner, "factorises") else "multigrid"
 
 
 def require(need: float, have: float, what: str) -> None:
@@ -29,6 +36,6 @@ def require(need: float, have: float, what: str) -> None:
         )
 
 
-def require_solve(dim: int, cells: int, degree: int, factors: int) -> None:
+def require_solve(dim: int, cells: int, degree: int, method: str) -> None:
     what = f"a solve of degree {degree} on {cells:,} cells"
-    require(estimate(dim, cells, degree, factors), free_memory(), what)
+    require(estimate(dim, cells, degree, method), free_memory(), what)

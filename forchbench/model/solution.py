@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forchbench.arrays import Floats
-from forchbench.errors import InputError, unknown
+from forchbench.errors import InputError
 from forchbench.model import export
 from forchbench.model.coefficients import as_cf, sample
 from forchbench.model.equations import Equations
@@ -35,8 +35,6 @@ class Solution:
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
     ) -> None:
-        if linear_solver not in LINEAR_SOLVERS:
-            raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
         if not 0 < tolerance < 1 or max_steps < 1:
             raise InputError("Newton's tolerance must lie between 0 and 1, and its step limit be at least 1")
         self.flow, self.dofs, self.degree = spaces.flow, spaces.dofs, spaces.degree

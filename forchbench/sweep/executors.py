@@ -32,8 +32,8 @@ def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, f
     for cell in cells:
         if (key := (cell.family, cell.preconditioner)) not in known:
             dim, size = trait(job.plugin("problem", cell), "size")(cell.n) or (2, 0)
-            factorises = trait(job.plugin("preconditioner", cell), "factorises")
-            known[key] = memory.estimate(dim, size, cell.degree, factorises)
+            method = memory.method_of(job.plugin("preconditioner", cell))
+            known[key] = memory.estimate(dim, size, cell.degree, method)
             what = f"{cell.preconditioner} on {cell.problem} at n = {cell.n}, degree {cell.degree},"
             memory.require(known[key], budget, what)
         needs[cell] = known[key]
