@@ -3,7 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUDIES := preconditioning example-1 example-2 example-3 error-robustness comparison multigrid
 
-.PHONY: tables test bench kernels peers results
+BASE ?= HEAD~1
+
+.PHONY: tables test bench gate oldest kernels peers results
 
 tables: .venv/installed  ## Tables 6.3 and 6.4, computed afresh
 	$(BIN)/forchbench run preconditioning --fresh --out out/preconditioning
@@ -23,6 +25,18 @@ bench: .venv/installed-dev  ## the asv suite on the current commit, in its own e
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --show-stderr 'HEAD^!'
 	$(BIN)/asv publish
+
+gate: .venv/installed-dev  ## fail if HEAD is worse than BASE: exact figures by 1%, memory by 30%, time by 50%
+	$(BIN)/asv machine --yes
+	$(BIN)/asv continuous --factor 1.01 --bench 'track_(?!megabytes)' $(BASE) HEAD
+	$(BIN)/asv continuous --factor 1.3 --bench track_megabytes $(BASE) HEAD
+	$(BIN)/asv continuous --factor 1.5 --bench time_ $(BASE) HEAD
+
+oldest:  ## the tests, with every dependency at its stated minimum
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^dev/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > .venv-oldest/pins.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins.txt --editable '.[dev]'
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal tests forchbench
 
 kernels: .venv/installed-dev  ## pytest-benchmark
 	$(BIN)/pytest bench/kernels.py --benchmark-only

@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import ctypes
 import runpy
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from forchbench.krylov.minres import minres
@@ -33,6 +35,19 @@ def attributes(**values: Any) -> Callable[[F], F]:
     return decorate
 
 
+def peak_growth(work: Callable[[], Any]) -> float:
+    """The megabytes by which the work raises the resident size. asv's own peakmem would count the imports."""
+
+    def megabytes(field: str) -> float:
+        return float(Path("/proc/self/status").read_text().partition(field)[2].split()[0]) / 1e3
+
+    ctypes.CDLL(None).malloc_trim(0)  # memory that was freed earlier must not serve the work unseen
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    before = megabytes("VmRSS:")
+    work()
+    return megabytes("VmHWM:") - before
+
+
 class Stages:
     """One cell of the unit square, a stage at a time."""
 
@@ -46,6 +61,11 @@ class Stages:
         self.job, (self.cell,) = plan(
             axes | {"kappa": 1, "forchheimer": 1e4, "r": 3, "n": n}, {}, Registry(), Settings()
         )
+
+    def all(self) -> None:
+        self.assemble()
+        self.set_up()
+        self.solve()
 
     def assemble(self) -> None:
         self.system, self.b, _ = Measurer(self.job).assemble(self.cell)

@@ -2,7 +2,7 @@
 
 import pyamg  # noqa: F401  (its import is no part of any stage)
 
-from .common import ROBUST, Stages
+from .common import ROBUST, Stages, attributes, peak_growth
 
 N = 32
 
@@ -16,9 +16,6 @@ class Assembly:
     def time_assembly(self) -> None:
         self.stages.assemble()
 
-    def peakmem_assembly(self) -> None:
-        self.stages.assemble()
-
 
 class Preconditioning:
     version, number, warmup_time = "1", 1, 0
@@ -29,9 +26,6 @@ class Preconditioning:
         self.stages.assemble()
 
     def time_set_up(self, name: str) -> None:
-        self.stages.set_up()
-
-    def peakmem_set_up(self, name: str) -> None:
         self.stages.set_up()
 
 
@@ -47,5 +41,14 @@ class Solve:
     def time_solve(self, name: str) -> None:
         self.stages.solve()
 
-    def peakmem_solve(self, name: str) -> None:
-        self.stages.solve()
+
+class Memory:
+    """A whole cell, large enough to dwarf what the interpreter does."""
+
+    version = "1"
+    params, param_names = ROBUST, ("preconditioner",)
+
+    @attributes(unit="MB")
+    def track_megabytes(self, name: str) -> float:
+        stages = Stages(name, 96)
+        return peak_growth(stages.all)

@@ -2,11 +2,11 @@
 
 from forchbench import Solution, solve
 
-from .common import EXAMPLE_1, attributes
+from .common import EXAMPLE_1, attributes, peak_growth
 
 
-def example_1(degree: int) -> Solution:
-    return solve(EXAMPLE_1["flow"](8), degree=degree)
+def example_1(degree: int, n: int = 8) -> Solution:
+    return solve(EXAMPLE_1["flow"](n), degree=degree)
 
 
 class Example1:
@@ -28,5 +28,7 @@ class Example1:
     def time_solve(self, degree: int) -> None:
         example_1(degree)
 
-    def peakmem_solve(self, degree: int) -> None:
-        example_1(degree)
+    @attributes(unit="MB")
+    def track_megabytes(self, degree: int) -> float:
+        example_1(degree, 2)  # loads what a solve imports
+        return peak_growth(lambda: example_1(degree, (20, 12)[degree]))
