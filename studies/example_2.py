@@ -109,7 +109,7 @@ def run(study: Study) -> None:
         }
         study.table(
             f"example-2-{norms}-beside-print",
-            f"Example 2, {norms} norms: the printed errors, ours by the authors' definition, and the true ones.",
+            f"Example 2, {norms} norms: errors as printed, ours by the authors' definition, and true.",
             ["k", "n", *columns],
             [
                 (row.degree, row.n, *(float(f"{column[k]:.3g}") for column in columns.values()))
