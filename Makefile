@@ -14,6 +14,7 @@ test: .venv/installed-dev  ## lint, types, tests, each benchmark once, and a com
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/asv machine --yes > /dev/null
 	$(BIN)/asv run --python=same --quick --show-stderr --dry-run
 	rm -rf out/test

@@ -9,9 +9,9 @@ import pytest
 import forchbench
 from bench.suite.common import EXAMPLE_1, Stages
 from forchbench.cases.columns import read_columns
+from forchbench.flow.spaces import Spaces
 from forchbench.krylov.lanczos import lanczos
-from forchbench.model.equations import Equations
-from forchbench.model.spaces import Spaces
+from forchbench.nonlinear.equations import Equations
 from forchbench.plugins.registry import Registry
 
 

@@ -22,7 +22,7 @@ import psutil
 from tabulate import tabulate
 
 import forchbench
-from forchbench.model.parallel import cores
+from forchbench.runtime.parallel import cores
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3

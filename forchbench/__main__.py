@@ -1,3 +1,3 @@
-from forchbench.cli import main
+from forchbench.command.app import main
 
 main()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from forchbench.cli import app
+from forchbench.command.app import app
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = ROOT / "tests" / "data" / "faulty_plugins.py"

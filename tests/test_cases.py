@@ -10,7 +10,7 @@ from support import ROOT, cli, outside
 import forchbench
 from forchbench import InputError, solve
 from forchbench.cases.case import Case
-from forchbench.model.coefficients import sample
+from forchbench.flow.coefficients import sample
 
 MILLIDARCY = 9.869233e-16
 BOX = "[mesh]\nbox = [3, 2]\ncells = [3, 2]\n"

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from forchbench import Mesh
 from forchbench.cases.expression import Expression
-from forchbench.model.coefficients import sample
+from forchbench.flow.coefficients import sample
 
 
 @pytest.mark.parametrize(

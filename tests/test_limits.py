@@ -6,7 +6,7 @@ import pytest
 from support import ONE_CELL, cli
 
 import forchbench
-from forchbench.model import limits
+from forchbench.runtime import limits
 
 
 def python(script):

@@ -8,7 +8,7 @@ from support import ROOT, outside
 
 from forchbench import Flow, InputError, Mesh, solve
 from forchbench.cases.case import Case
-from forchbench.model.refinement import refine
+from forchbench.geometry.refinement import refine
 
 LAYERS = (ROOT / "examples/layers.msh").read_text()
 LINEAR = '[medium]\nkappa = 1\nforchheimer = 2\n[boundary.all]\nwhere = "x == x"\npressure = "3 * x"\n'

@@ -8,8 +8,8 @@ from ngsolve import CF, Integrate, Inv, Norm, cos, div, exp, pi, sin, x, y, z
 from scipy.optimize import brentq, minimize
 
 from forchbench import Flow, InputError, Mesh, Norms, NotConverged, solve
-from forchbench.model import hybrid
-from forchbench.model.refinement import refine
+from forchbench.geometry.refinement import refine
+from forchbench.nonlinear import hybrid
 
 EXTREMES = list(product([1e-12, 1e-4, 1e4], [0, 1e-9, 1, 1e12], [2, 2.3, 3, 4]))
 

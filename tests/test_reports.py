@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import ROOT, cli
 
 import forchbench
-from forchbench.report import notation
-from forchbench.report.rows import csv_text, to_frame
+from forchbench.records.rows import csv_text, to_frame
+from forchbench.reports import notation
 
 SAMPLE = ROOT / "tests/data/format-1"
 CELL = {

@@ -6,8 +6,8 @@ import pytest
 from support import ONE_CELL, PLUGINS, cli, numbers_only, process
 
 import forchbench
-from forchbench.sweep import store
-from forchbench.sweep.measure import Measurer
+from forchbench.records import store
+from forchbench.sweeps.measure import Measurer
 
 GRID = {"kappa": [1e-4, 1], "forchheimer": [0, 1e4], "r": 3, "n": [2, 4]}
 
@@ -123,7 +123,7 @@ def test_only_missing_failed_or_changed_cells_are_computed(tmp_path, measured):
 
 
 def test_other_versions_are_not_reused(tmp_path, measured, monkeypatch):
-    from forchbench import provenance
+    from forchbench.runtime import provenance
 
     forchbench.sweep(out=tmp_path, **ONE_CELL)
     monkeypatch.setitem(provenance.versions(), "ngsolve", "7")

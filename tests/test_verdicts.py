@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import forchbench
-from forchbench.report.rows import to_frame
+from forchbench.records.rows import to_frame
 
 ROBUST = "robust on this grid"
 CELL = {"problem": "p", "discretisation": "rt", "degree": 0, "preconditioner": "q", "status": "ok"}

@@ -14,7 +14,7 @@ import pytest
 from support import COMMAND, ONE_CELL, PLUGINS, ROOT, flags, numbers_only, process, wait_for
 
 import forchbench
-from forchbench.sweep import cluster as dask_sweeps
+from forchbench.sweeps import cluster as dask_sweeps
 
 SLOW = {
     "preconditioner": "faulty",

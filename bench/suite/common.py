@@ -6,12 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from forchbench.flow.tangent import SaddlePoint
 from forchbench.krylov.minres import minres
-from forchbench.model.tangent import SaddlePoint
 from forchbench.plugins.registry import Registry
-from forchbench.study import bundled_studies
-from forchbench.sweep.grid import Settings, plan
-from forchbench.sweep.measure import Measurer
+from forchbench.studies.study import bundled_studies
+from forchbench.sweeps.grid import Settings, plan
+from forchbench.sweeps.measure import Measurer
 
 F = TypeVar("F", bound=Callable[..., Any])
 ROBUST = [

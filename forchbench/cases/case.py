@@ -12,14 +12,14 @@ from forchbench.cases.groups import find_group, name_boundaries
 from forchbench.cases.meshes import read_mesh
 from forchbench.cases.pieces import RULES, Piece, PieceReader
 from forchbench.cases.schema import Medium, MeshSection, Rock, key_name, parse_case
-from forchbench.errors import InputError, unknown
-from forchbench.model import memory
-from forchbench.model.flow import Flow
-from forchbench.model.mesh import Mesh
-from forchbench.model.refinement import refine
-from forchbench.model.rules import FINITE
-from forchbench.notices import notify
-from forchbench.text import decode
+from forchbench.flow.flow import Flow
+from forchbench.flow.rules import FINITE
+from forchbench.geometry.mesh import Mesh
+from forchbench.geometry.refinement import refine
+from forchbench.runtime import memory
+from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.notices import notify
+from forchbench.runtime.text import decode
 
 LONGEST_CASE = 1_000_000  # bytes
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forchbench.arrays import Floats
-from forchbench.errors import InputError, unknown
-from forchbench.text import is_number, to_float
+from forchbench.runtime.arrays import Floats
+from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.text import is_number, to_float
 
 _COMMENT = re.compile(r"(#|%|!|//|--).*")
 _WORD = re.compile(r"[^\W\d_]{2,}")

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.cases.columns import Values, parse_numbers
-from forchbench.errors import InputError, unknown
+from forchbench.runtime.arrays import Floats
+from forchbench.runtime.errors import InputError, unknown
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 UNRELATED = ("PORO", "SATNUM", "PVTNUM", "FIPNUM", "EQLNUM", "SWAT", "SGAS", "PRESSURE")

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.arrays import Floats
-from forchbench.errors import unknown
+from forchbench.runtime.arrays import Floats
+from forchbench.runtime.errors import unknown
 
 LONGEST, DEEPEST, MOST_OPERATIONS = 2000, 30, 10_000
 CONSTANTS = {"pi": math.pi, "e": math.e}

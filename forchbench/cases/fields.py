@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from ngsolve import IfPos
 
-from forchbench.arrays import Ints
 from forchbench.cases.expression import Expression
 from forchbench.cases.grids import Grid
 from forchbench.cases.pieces import Piece
-from forchbench.errors import InputError
-from forchbench.model.coefficients import Coefficient, as_cf, as_field
-from forchbench.model.mesh import Mesh
-from forchbench.model.rules import POSITIVE, Rule
+from forchbench.flow.coefficients import Coefficient, as_cf, as_field
+from forchbench.flow.rules import POSITIVE, Rule
+from forchbench.geometry.mesh import Mesh
+from forchbench.runtime.arrays import Ints
+from forchbench.runtime.errors import InputError
 
 
 def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from forchbench.errors import InputError
-from forchbench.text import read_bytes
+from forchbench.runtime.errors import InputError
+from forchbench.runtime.text import read_bytes
 
 MOST_CELLS = 20_000_000  # of a mesh or a grid
 

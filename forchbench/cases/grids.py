@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.cases.columns import Values, read_columns
 from forchbench.cases.eclipse import is_eclipse, read_eclipse
 from forchbench.cases.schema import UNITS, Table
-from forchbench.errors import InputError
-from forchbench.model.mesh import Mesh
-from forchbench.model.rules import Rule
-from forchbench.text import decode
+from forchbench.flow.rules import Rule
+from forchbench.geometry.mesh import Mesh
+from forchbench.runtime.arrays import Floats
+from forchbench.runtime.errors import InputError
+from forchbench.runtime.text import decode
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 from forchbench.cases.expression import Expression
 from forchbench.cases.files import naming
 from forchbench.cases.schema import Boundary, key_name
-from forchbench.errors import InputError, unknown
-from forchbench.model.mesh import Mesh
+from forchbench.geometry.mesh import Mesh
+from forchbench.runtime.errors import InputError, unknown
 
 UNNAMED = "(in no group)"
 

@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.errors import InputError
-from forchbench.model.raw_mesh import RawMesh
+from forchbench.geometry.raw_mesh import RawMesh
 from forchbench.plugins.loading import describe
-from forchbench.text import decode
+from forchbench.runtime.errors import InputError
+from forchbench.runtime.text import decode
 
 SHAPES = {"line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}  # dimension, corners
 _VOL_READER = """
 import pickle, sys, netgen.meshing
-from forchbench.model.netgen import from_netgen
+from forchbench.geometry.netgen import from_netgen
 mesh = netgen.meshing.Mesh()
 mesh.Load(sys.argv[1])
 with open(sys.argv[2], "wb") as file:

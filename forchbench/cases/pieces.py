@@ -11,8 +11,8 @@ from forchbench.cases.expression import Expression
 from forchbench.cases.files import Files, limit_cells, naming
 from forchbench.cases.grids import Grid, read_grids
 from forchbench.cases.schema import UNITS, Table, key_name
-from forchbench.errors import InputError
-from forchbench.model.rules import FINITE, NON_NEGATIVE, POSITIVE
+from forchbench.flow.rules import FINITE, NON_NEGATIVE, POSITIVE
+from forchbench.runtime.errors import InputError
 
 RULES = {"kappa": POSITIVE, "permeability": POSITIVE, "viscosity": POSITIVE, "forchheimer": NON_NEGATIVE}
 RANKS = {"kappa": (0, 1, 2), "permeability": (0, 1, 2), "force": (1,), "inflow": (0, 1)}  # others are scalars

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from forchbench.cases.case import Case
 from forchbench.cases.files import naming
-from forchbench.model.equations import Equations
-from forchbench.model.flow import Flow
-from forchbench.model.spaces import Spaces
-from forchbench.plugins.base import Problem
+from forchbench.flow.flow import Flow
+from forchbench.flow.plugin import Problem
+from forchbench.flow.spaces import Spaces
+from forchbench.nonlinear.equations import Equations
 from forchbench.plugins.registry import Provider, Registry
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from forchbench.cases.expression import Expression
-from forchbench.errors import InputError, unknown
+from forchbench.runtime.errors import InputError, unknown
 
 DARCY = 9.869233e-13
 UNITS = {"m2": 1.0, "D": DARCY, "mD": 1e-3 * DARCY}

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
 from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
 from forchbench.krylov.soundness import SINGULAR_PRECONDITIONER, Witness, round_off
+from forchbench.runtime.arrays import Floats
 
 NOT_SYMMETRIC = "the preconditioner is not symmetric"
 SINGULAR = "the operator is singular to working precision"

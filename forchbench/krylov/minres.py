@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
 from forchbench.krylov.process import (
     CONVERGED,
@@ -18,6 +17,7 @@ from forchbench.krylov.process import (
     lanczos_process,
     norm,
 )
+from forchbench.runtime.arrays import Floats
 
 ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
 UNSOLVED = "it met its tolerance, but the scaled residual shows that the system is not solved"

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from forchbench.arrays import Floats, Sparse
 from forchbench.krylov.direct import cholesky
 from forchbench.krylov.operators import Operator
+from forchbench.runtime.arrays import Floats, Sparse
 
 COARSEST = 500  # unknowns at which a factorisation is cheaper than another level
 

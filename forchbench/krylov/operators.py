@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.arrays import Floats
+from forchbench.runtime.arrays import Floats
 
 Apply = Callable[[Floats], Floats]
 

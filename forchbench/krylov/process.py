@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
+from forchbench.runtime.arrays import Floats
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit reached"

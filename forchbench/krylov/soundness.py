@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from forchbench.arrays import Floats
 from forchbench.krylov.operators import Apply
 from forchbench.krylov.process import Breakdown, Rotations, Step
+from forchbench.runtime.arrays import Floats
 
 SINGULAR_PRECONDITIONER = "the preconditioner is singular: part of a residual is invisible to it"
 SAFETY = 8  # against extended precision, the error in cond is up to this multiple of the bare estimate

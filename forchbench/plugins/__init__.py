@@ -1,1 +1,1 @@
-"""What a plugin is, how it is found, and how it is checked."""
+"""Finding, configuring and checking plugins."""

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ngsolve import CF, Norm, cos, sin, x, y, z
 
-from forchbench.errors import Declined, InputError, unknown
-from forchbench.model.flow import Flow
-from forchbench.model.mesh import Mesh
-from forchbench.model.norms import Norms
-from forchbench.model.parallel import threads
-from forchbench.model.solution import Solution
-from forchbench.model.spaces import Spaces
-from forchbench.model.tangent import Linearisation, SaddlePoint, TangentSystem
-from forchbench.plugins.base import Problem, kind_of, trait
+from forchbench.flow.flow import Flow
+from forchbench.flow.plugin import Problem, kind_of, trait
+from forchbench.flow.spaces import Spaces
+from forchbench.flow.tangent import Linearisation, SaddlePoint, TangentSystem
+from forchbench.geometry.mesh import Mesh
+from forchbench.nonlinear.norms import Norms
+from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import describe
 from forchbench.plugins.registry import Paths, Provider, Registry, from_path
+from forchbench.runtime.errors import Declined, InputError, unknown
+from forchbench.runtime.parallel import threads
 
 if TYPE_CHECKING:
     import pandas as pd

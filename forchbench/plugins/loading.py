@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from forchbench.errors import InputError
+from forchbench.runtime.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, get_type_hints
 
-from forchbench.errors import InputError, unknown
-from forchbench.plugins.base import KINDS, Plugin, kind_of
+from forchbench.flow.plugin import KINDS, Plugin, kind_of
 from forchbench.plugins.loading import Source, describe, load
-from forchbench.provenance import PACKAGE
+from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.provenance import PACKAGE
 
 ENTRY_POINTS = "forchbench.plugins"
 
@@ -23,7 +23,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 def bundled(folder: str) -> Path:
     """The wheel carries solvers/ and studies/ inside the package; a checkout has them beside it."""
-    return PACKAGE / folder if (PACKAGE / folder).is_dir() else PACKAGE.parent / folder
+    return (PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent) / folder
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""One flow, discretised: coefficients, the drag law, spaces and the tangent system."""

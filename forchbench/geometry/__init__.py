@@ -1,0 +1,1 @@
+"""Meshes: making, checking and refining them."""

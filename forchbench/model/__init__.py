@@ -1,1 +1,0 @@
-"""The equations: meshes, coefficients, the tangent system, Newton's method and norms."""

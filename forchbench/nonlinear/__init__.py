@@ -1,0 +1,1 @@
+"""Solving the nonlinear problem, and what is read from its solution."""

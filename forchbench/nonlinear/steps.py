@@ -1,0 +1,71 @@
+"""One Newton step as a linear problem, and the two ways to solve it on the mixed system."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from forchbench.flow.plugin import Preconditioner
+from forchbench.flow.spaces import Spaces, grid_function
+from forchbench.flow.tangent import Linearisation, SaddlePoint, TangentSystem
+from forchbench.krylov.direct import lu
+from forchbench.krylov.minres import minres
+from forchbench.nonlinear.equations import Equations
+from forchbench.runtime.arrays import Floats
+
+MINRES_LIMIT = 2000
+
+
+@dataclass
+class Step:
+    """A δu + Bᵀδp = momentum and B δu = mass, with A linearised at `state`."""
+
+    equations: Equations
+    state: Floats
+    slowest: float  # the least speed that A takes into account
+    momentum: Floats
+    mass: Floats
+    tolerance: float  # relative, for an iterative solver
+
+    def __post_init__(self) -> None:
+        self.matrices = self.equations.tangent(self.state, self.slowest)  # A, cell by cell
+        self.diagonal = self.equations.gather(np.einsum("cii->ci", self.matrices))
+
+
+StepSolver = Callable[[Step], tuple[Floats, Floats]]
+
+
+def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepSolver:
+    """MINRES with the preconditioner or, without one, UMFPACK."""
+
+    def solve(step: Step) -> tuple[Floats, Floats]:
+        state = grid_function(spaces.velocity, step.state)
+        system = TangentSystem(Linearisation(spaces, state, step.slowest))
+        saddle, b = SaddlePoint(system), np.concatenate([step.momentum[spaces.free], step.mass])
+        b = saddle.project(b) if saddle.project else b
+        if preconditioner is None:
+            x = _direct(saddle, b, spaces)
+        else:
+            P = saddle.adopt(preconditioner.build(system)).matvec
+            rtol = min(step.tolerance, 1e-8)  # a plugin's norm need not be the one that Newton works in
+            result = minres(
+                saddle.apply, P, b, rtol=rtol, max_iterations=MINRES_LIMIT, project=saddle.project
+            )
+            if not result.residual <= 1e-3:
+                raise ArithmeticError(f"MINRES with {preconditioner.name} failed: {result.status}")
+            x = result.x
+        velocity = np.zeros(len(spaces.free))
+        velocity[spaces.free], pressure = np.split(x, [spaces.free.sum()])
+        return velocity, pressure
+
+    return solve
+
+
+def _direct(saddle: SaddlePoint, b: Floats, spaces: Spaces) -> Floats:
+    """Equilibrated first, because the two blocks' units differ."""
+    scale = sp.diags_array(1 / np.concatenate(saddle.scales))
+    matrix = scale @ saddle.matrix @ scale
+    if saddle.project:  # tie one pressure down: the first is a cell's mean
+        matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == spaces.free.sum()))
+    return scale @ lu(matrix).matvec(scale @ b)

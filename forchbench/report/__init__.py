@@ -1,1 +1,0 @@
-"""From stored rows to tables, plots and verdicts. Nothing here imports NGSolve."""

@@ -1,0 +1,86 @@
+"""Which cells got worse or better between two sweeps?"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from forchbench.records.rows import AXES, SERIES, TOLERANCES, Results, load
+from forchbench.reports import notation
+from forchbench.runtime.errors import InputError
+from forchbench.runtime.notices import notify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STANDING = {"ok": 2, "not-converged": 1, "skipped": 0, "failed": 0}
+
+
+def compare(
+    old: Results, new: Results, *, tolerance: float = 0.01, iteration_tolerance: int = 1
+) -> pd.DataFrame:
+    """The cells that changed, with `change` ("worse" or "better") and both entries as a table shows them.
+
+    A cell is worse if cond rose by more than the relative `tolerance`, if MINRES took more than
+    `iteration_tolerance` further iterations, or if it was measured before and no longer is.
+    """
+    import pandas as pd
+
+    if not (0 <= tolerance < math.inf and iteration_tolerance >= 0):
+        raise InputError("the tolerances must be finite and ≥ 0")
+    before, after = _by_cell(old), _by_cell(new)
+    records, notes = [], []
+    for name in TOLERANCES:
+        pairs = {
+            (getattr(was, name), getattr(after[key], name)) for key, was in before.items() if key in after
+        }
+        for first, second in sorted(pair for pair in pairs if abs(pair[0] - pair[1]) > 1e-9 * pair[0]):
+            notes.append(f"The runs had different tolerances: {name} was {first:g}, and is {second:g}.")
+    for key, was in before.items():
+        now = after.get(key)
+        if change := _change(was, now, tolerance, iteration_tolerance):
+            cell = {name: getattr(was, name) for name in SERIES + AXES}
+            records.append(
+                cell
+                | {
+                    "change": change,
+                    "old": notation.entry(was),
+                    "new": notation.entry(now) if now else "missing",
+                }
+            )
+    changes = pd.DataFrame(records, columns=[*SERIES, *AXES, "change", "old", "new"])
+    changes.attrs["notes"] = notes
+    for note in notes:
+        notify(f"Notice: {note}")
+    return changes
+
+
+def _by_cell(results: Results) -> dict[tuple[Any, ...], Any]:
+    rows = load(results)
+    rows = rows.assign(**{name: math.nan for name in TOLERANCES if name not in rows})
+    if "cond" not in rows:
+        raise InputError("compare takes the results of sweeps, not of a convergence study")
+    # A spreadsheet keeps 15 digits.
+    return {
+        (*(getattr(row, name) for name in SERIES), *(f"{getattr(row, axis):.12g}" for axis in AXES)): row
+        for row in rows.itertuples()
+    }
+
+
+def _change(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> str | None:
+    if fall := STANDING[was.status] - (STANDING[now.status] if now else 0):
+        return "worse" if fall > 0 else "better"
+    if not STANDING[was.status]:
+        return None
+    if _worse(was, now, tolerance, iteration_tolerance):
+        return "worse"
+    return "better" if _worse(now, was, tolerance, iteration_tolerance) else None
+
+
+def _worse(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> bool:
+    """Only a converged figure is a standard to be held to."""
+    cond = was.cond_converged and (not now.cond_converged or now.cond > was.cond * (1 + tolerance))
+    count = was.minres_converged and (
+        not now.minres_converged or now.iterations > was.iterations + iteration_tolerance
+    )
+    return bool(cond or count)

@@ -1,0 +1,61 @@
+"""What the commands other than `sweep` print."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from tabulate import tabulate
+
+from forchbench.reports import notation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def solution_text(summary: Mapping[str, Any]) -> str:
+    figures = [
+        ("DoFs", f"{summary['dofs']:,}"),
+        ("Newton steps", summary["newton_iterations"]),
+        ("mass defect", f"{summary['mass_defect']:.1e}"),
+        ("max speed", f"{summary['max_speed']:.6g}"),
+        ("Forchheimer number", f"{summary['forchheimer_number']:.3g}"),
+    ]
+    boundaries = [(name, b["outflow"], b["mean_pressure"]) for name, b in summary["boundaries"].items()]
+    fluxes = tabulate(
+        boundaries, ["boundary", "outflow", "mean pressure"], floatfmt=".7g", disable_numparse=[0]
+    )
+    return tabulate(figures, tablefmt="plain", disable_numparse=True) + "\n\n" + fluxes
+
+
+def search_text(rows: pd.DataFrame) -> str:
+    worst = rows.dropna(subset="cond").nlargest(5, "cond")
+    lines = [f"  {notation.entry(row)} at {notation.place(row)}" for row in worst.itertuples()]
+    heading = f"{notation.title(next(rows.itertuples()))}: the worst of {len(rows)} cells tried"
+    return "\n".join([heading, *lines, "A search can miss a worse cell."])
+
+
+def check_text(findings: pd.DataFrame) -> str:
+    lines = []
+    for plugin, rows in findings.groupby("plugin", sort=False):
+        failed = (rows["status"] == "failed").any()
+        lines.append(
+            f"{plugin}: "
+            + ("FAILED" if failed else f"ok ({', '.join(rows[rows['status'] == 'ok']['property'].unique())})")
+        )
+        lines += [
+            f"  {r.status}: {r.property} on {r.setting}: {r.message}"
+            for r in rows.itertuples()
+            if r.status != "ok"
+        ]
+    return "\n".join(lines)
+
+
+def comparison_text(changes: pd.DataFrame) -> str:
+    lines = [
+        f"{row.change}: {row.old} → {row.new} for {notation.title(row)}, {notation.place(row)}"
+        for row in changes.itertuples()
+    ]
+    worse = int((changes["change"] == "worse").sum())
+    caveat = " The runs had different tolerances." * bool(changes.attrs.get("notes"))
+    return "\n".join([*lines, f"{worse} cell(s) worse, {len(changes) - worse} better.{caveat}"])

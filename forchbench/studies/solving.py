@@ -1,0 +1,90 @@
+"""Solving one flow or one case file."""
+
+import json
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from forchbench.flow.flow import Flow
+from forchbench.flow.spaces import Spaces
+from forchbench.nonlinear.solution import LINEAR_SOLVERS, MAX_STEPS, TOLERANCE, Solution
+from forchbench.plugins.registry import Paths, Registry
+from forchbench.records.rows import FORMAT_VERSION, RESULTS
+from forchbench.records.store import claim, replace_file, set_aside, write_run
+from forchbench.runtime import memory
+from forchbench.runtime.errors import InputError, NotConverged, unknown
+from forchbench.sweeps.grid import numbers
+
+SUMMARY, VTU, PICTURE = FILES = "summary.json", "solution.vtu", "solution.png"
+
+
+def solve(
+    flow: Flow | str | os.PathLike[str],
+    *,
+    degree: int | None = None,
+    discretisation: Any = None,
+    linear_solver: str | None = None,
+    preconditioner: Any = None,
+    tolerance: float = TOLERANCE,
+    max_steps: int = MAX_STEPS,
+    plugins: Paths = (),
+    out: str | os.PathLike[str] | None = None,
+) -> Solution:
+    """Solve the nonlinear problem of a Flow or of a case file, or raise NotConverged.
+
+    `degree` and `discretisation` default to the case's, or to 0 and "rt". `linear_solver` is "hybrid",
+    "direct", or "minres" with a `preconditioner`. With `out`, the solution's files are written there.
+
+    >>> from forchbench import Mesh
+    >>> flow = Flow(Mesh.box([1, 1], [4, 4]), kappa=1, forchheimer=1, pressure={"left": 2, "right": 0})
+    >>> round(solve(flow).outflow("right"), 9)  # u + u² = 2
+    1.0
+    """
+    linear_solver = linear_solver or ("hybrid" if preconditioner is None else "minres")
+    if preconditioner is not None and linear_solver != "minres":
+        raise InputError("a preconditioner goes with the linear solver minres")
+    registry, inner = Registry(plugins), None
+    if linear_solver == "minres":
+        inner = registry.get("preconditioner", preconditioner or "augmented-lagrangian").make()
+    if linear_solver not in LINEAR_SOLVERS:
+        raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
+    method = linear_solver if inner is None else memory.method_of(inner)
+    degree = degree if degree is None else numbers("degree", degree)[0]
+    with ExitStack() as stack:
+        if folder := None if out is None else Path(out):
+            stack.enter_context(claim(folder))
+        if not isinstance(flow, Flow):
+            from forchbench.cases.case import Case
+            from forchbench.cases.files import naming
+
+            case = Case(Path(flow), degree, method)
+            stack.enter_context(naming(case.path))
+            flow, discretisation = case.flow(), discretisation or case.discretisation
+            degree = case.degree if degree is None else degree
+        degree = degree or 0
+        memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, method)
+        spaces = Spaces(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
+        try:
+            solution = Solution(spaces, linear_solver, inner, tolerance, max_steps)
+        except NotConverged as error:
+            if folder:  # an earlier solution must not pass for this one's
+                _write_summary(folder, {"converged": False, "message": str(error)})
+            raise
+        if folder:
+            _write_summary(folder, solution.summary())
+            solution.write_vtu(folder / VTU)
+            solution.write_picture(folder / PICTURE)
+    return solution
+
+
+def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2) + "\n"
+    if (folder / RESULTS).exists():
+        set_aside(folder)
+    if (folder / SUMMARY).exists() and (folder / SUMMARY).read_text(
+        encoding="utf-8", errors="replace"
+    ) != text:
+        set_aside(folder, FILES)
+    replace_file(folder / SUMMARY, text)
+    write_run(folder, {})

@@ -1,0 +1,123 @@
+"""Studies: scripts with a function `run(study)`, bundled or a user's own."""
+
+from __future__ import annotations
+
+import ast
+import os
+import runpy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from forchbench.plugins.loading import Source, load
+from forchbench.plugins.registry import bundled
+from forchbench.records.rows import RESULTS, csv_text
+from forchbench.records.store import claim, replace_file, set_aside, write_run
+from forchbench.reports import notation
+from forchbench.reports.render import report
+from forchbench.reports.table import Table
+from forchbench.reports.tables import rates
+from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.notices import notify
+from forchbench.sweeps.run import sweep
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forchbench.nonlinear.solution import Solution
+
+SOLVER_COLUMNS = ("newton_iterations", "mass_defect", "seconds")
+
+
+@dataclass
+class Study:
+    """What a study's `run` receives: its folder, whether --full was given, and ways to store results."""
+
+    out: Path
+    full: bool = False
+    keywords: Mapping[str, Any] = field(default_factory=dict)  # for `sweep`, from the command line
+    name: str = "study"
+    failed: bool = False  # sets the command's exit status
+
+    def sweep(self, folder: str = "", *, quiet: bool = False, **grid: Any) -> pd.DataFrame:
+        """`forchbench.sweep` into the study's folder or one below it; unless quiet, with its report."""
+        rows = sweep(**{"out": self.out / folder, **self.keywords, **grid})
+        self.failed |= bool((rows["status"] == "failed").any())
+        if not quiet:
+            print(report(rows, self.out / folder), end="\n\n", flush=True)
+        return rows
+
+    @contextmanager
+    def convergence(self) -> Iterator[Callable[..., None]]:
+        """Yields `store(solution, n, **errors)`, which puts one row on disk at once, with its rates.
+
+        At the end the tables are printed, and written with the plots.
+        """
+        import pandas as pd
+
+        rows: list[dict[str, Any]] = []
+
+        def store(solution: Solution, n: int, **errors: float) -> None:
+            size = {"degree": solution.degree, "n": n, "h": solution.flow.mesh.h, "dofs": solution.dofs}
+            solver = {name: getattr(solution, name) for name in SOLVER_COLUMNS}
+            rows.append(size | errors | solver | {"problem": self.name})
+            frame = pd.DataFrame(rows).sort_values("degree", kind="stable")
+            for error in [name for name in frame if name.endswith("_error")]:
+                frame[error.replace("_error", "_rate")] = rates(frame, error)
+            replace_file(self.out / RESULTS, csv_text(frame.to_dict("records"), frame.columns))
+            if solution.seconds > 5:
+                notify(f"Solved degree {solution.degree}, n = {n}, in {solution.seconds:.0f} s.")
+
+        with claim(self.out):
+            set_aside(self.out)
+            write_run(self.out, {"complete": False})
+            yield store
+            write_run(self.out, {"complete": True})
+            print(report(self.out, self.out), end="\n\n", flush=True)
+
+    def table(self, name: str, caption: str, headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        """Print a table of the study's own, and write it in LaTeX and Markdown."""
+        texts = [[notation.parameter(x) if isinstance(x, float) else str(x) for x in row] for row in rows]
+        table = Table(name, caption, headers, texts, nested=1)
+        table.write(self.out)
+        print(table.render("terminal"), end="\n\n", flush=True)
+
+    @staticmethod
+    def worst(rows: pd.DataFrame) -> str:
+        """The largest cond and MINRES count of some cells as a table's entry, with its marks."""
+        for status in ("failed", "skipped"):
+            if (rows["status"] == status).any():
+                return status
+        flags = rows[["cond_converged", "minres_converged"]].all()
+        return notation.entry(SimpleNamespace(status="ok", **rows[["cond", "iterations"]].max(), **flags))
+
+
+def bundled_studies() -> dict[str, Path]:
+    return {path.stem.replace("_", "-"): path for path in sorted(bundled("studies").glob("[!_]*.py"))}
+
+
+def summary(path: Path) -> str:
+    return (ast.get_docstring(ast.parse(path.read_bytes())) or "").partition("\n")[0]
+
+
+def run(
+    name: str | os.PathLike[str], out: str | os.PathLike[str], *, full: bool = False, **keywords: Any
+) -> Study:
+    """Run a bundled study by name, or a script by path. Further keywords go to its sweeps."""
+    studies = bundled_studies()
+    path = studies.get(str(name), Path(name))
+    if not path.is_file():
+        raise InputError(f"{path}: no such file" if path.suffix else unknown("study", str(name), studies))
+    source, study = Source.read(path), Study(Path(out), full, keywords, path.stem.replace("_", "-"))
+    with claim(study.out):
+        pass  # an unusable folder is refused before any work
+    if any(
+        isinstance(node, ast.FunctionDef) and node.name == "run" for node in ast.parse(path.read_bytes()).body
+    ):
+        load(source).run(study)
+    else:
+        runpy.run_path(str(path), run_name="__main__")
+    return study
