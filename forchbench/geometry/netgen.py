@@ -6,7 +6,7 @@ import netgen.meshing
 import ngsolve
 import numpy as np
 
-from forchbench.geometry.mesh import Mesh
+from forchbench.geometry.cells import Cells
 from forchbench.geometry.raw_mesh import RawMesh
 from forchbench.runtime.arrays import Ints
 from forchbench.runtime.errors import InputError
@@ -14,22 +14,22 @@ from forchbench.runtime.errors import InputError
 SIMPLEX_TYPES = {2: (10, 12), 3: (20, 21)}  # Netgen's TRIG and TRIG6; TET and TET10
 
 
-def to_ngsolve(mesh: Mesh) -> Any:
+def to_ngsolve(mesh: Cells, patches: Ints) -> Any:
     result = netgen.meshing.Mesh(dim=mesh.dim)
     result.AddPoints(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim))))
     result.AddElements(dim=mesh.dim, index=result.AddRegion("domain", mesh.dim), data=mesh.cells, base=0)
     facets = _outward_facets(mesh)
-    for patch in range(mesh.patches.max() + 1):
+    for patch in range(patches.max() + 1):
         index = result.AddRegion(f"patch{patch}", mesh.dim - 1)
-        result.AddElements(dim=mesh.dim - 1, index=index, data=facets[mesh.patches == patch], base=0)
+        result.AddElements(dim=mesh.dim - 1, index=index, data=facets[patches == patch], base=0)
     return ngsolve.Mesh(result)
 
 
-def _outward_facets(mesh: Mesh) -> Ints:
+def _outward_facets(mesh: Cells) -> Ints:
     """The outer facets, ordered so that NGSolve's normal points out of the domain."""
     facets = mesh.side_vertices(mesh.outer)
-    opposite = mesh.points[mesh.cells.ravel()[mesh.outer]]
-    inward = np.linalg.det(mesh.points[facets] - opposite[:, None]) < 0
+    centres = mesh.points[mesh.cells[mesh.locate(mesh.outer)[0]]].mean(axis=1, keepdims=True)
+    inward = np.linalg.det(mesh.points[facets[:, : mesh.dim]] - centres) < 0
     facets[inward] = facets[inward, ::-1]
     return facets
 

@@ -1,14 +1,12 @@
-"""A mesh as a mesher wrote it, and its conversion to a checked mesh of simplices."""
+"""A mesh as a mesher wrote it: blocks of elements, in groups."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from forchbench.geometry.mesh import Mesh, row_keys
+from forchbench.geometry.cells import row_keys
 from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
-
-FLATTEST = 1e-12  # a cell's volume, against that of a cube on its longest edge
 
 
 @dataclass
@@ -27,7 +25,8 @@ class RawMesh:
         used = {number for d, groups, _ in self.blocks if d == dim for number in groups}
         return {str(number): self.names.get((dim, number), str(number)) for number in sorted(used)}
 
-    def build(self) -> Mesh:
+    def domain(self) -> tuple[Floats, Ints, Ints, dict[str, Ints]]:
+        """The points in use, each node's number among them, the cells by their nodes, and the regions."""
         dim = self.dim
         if dim < 2:
             raise InputError(
@@ -35,14 +34,12 @@ class RawMesh:
             )
         if any(((corners < 0) | (corners >= len(self.points))).any() for _, _, corners in self.blocks):
             raise InputError("an element refers to a node that does not exist")
-        cells, regions = self._simplices(dim)
+        cells, regions = self.elements(dim)
         # Gmsh 2.2 repeats a cell for each group that it is in.
         _, first, merged = np.unique(row_keys(np.sort(cells, axis=1)), return_index=True, return_inverse=True)
         if len(first) < len(cells):
-            cells, regions = (
-                cells[first],
-                {name: np.unique(merged[members]) for name, members in regions.items()},
-            )
+            cells = cells[first]
+            regions = {name: np.unique(merged[members]) for name, members in regions.items()}
         used = np.zeros(len(self.points), bool)
         used[cells] = True
         points = self.points[used]
@@ -50,20 +47,9 @@ class RawMesh:
             raise InputError("a node has a coordinate that is NaN or infinite")
         if np.ptp(points[:, dim:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max():
             raise InputError("a mesh without tetrahedra must lie in a plane z = constant")
-        number = np.where(used, np.cumsum(used) - 1, len(points))
-        mesh = Mesh(points[:, :dim], number[cells], regions)
-        _check_cells(mesh)
+        return points[:, :dim], np.where(used, np.cumsum(used) - 1, len(points)), cells, regions
 
-        facets, groups = self._simplices(dim - 1)
-        found = mesh.find_outer(number[facets])
-        for name, members in groups.items():
-            if (found[members] >= 0).any():
-                mesh.boundaries[name] = np.unique(found[members][found[members] >= 0])
-            if (found[members] < 0).any():
-                mesh.interior_surfaces.add(name)
-        return mesh
-
-    def _simplices(self, dim: int) -> tuple[Ints, dict[str, Ints]]:
+    def elements(self, dim: int) -> tuple[Ints, dict[str, Ints]]:
         """The elements of one dimension, and those of each group. Groups that share a name are one."""
         parts, count, names = [np.zeros((0, dim + 1), int)], 0, self.numbers(dim)
         members: dict[str, list[Ints]] = {name: [] for name in names.values()}
@@ -84,15 +70,3 @@ class RawMesh:
             axis=1
         )  # a tie is not left to round-off
         return halves[np.arange(len(halves)), second.astype(int)].reshape(-1, 3)
-
-
-def _check_cells(mesh: Mesh) -> None:
-    flat = abs(mesh.determinants) <= FLATTEST * mesh.diameters(mesh.cells) ** mesh.dim
-    if flat.any():
-        raise InputError(
-            f"{flat.sum()} degenerate (flat) cell(s); the first is at {mesh.place(int(flat.argmax()))}"
-        )
-    cells, facets = np.divmod(mesh.inner, mesh.dim + 1)
-    folded = (np.sign(mesh.determinants)[cells] * (-1) ** facets).sum(axis=1) != 0
-    if folded.any():
-        raise InputError(f"the mesh is tangled: cells overlap near {mesh.place(cells[folded.argmax(), 0])}")

@@ -4,7 +4,8 @@ from itertools import permutations, product
 
 import numpy as np
 
-from forchbench.geometry.mesh import Mesh, row_keys
+from forchbench.geometry.cells import row_keys
+from forchbench.geometry.mesh import Mesh
 from forchbench.runtime.arrays import Ints
 
 
