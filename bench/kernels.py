@@ -9,9 +9,9 @@ import pytest
 import forchbench
 from bench.suite.common import EXAMPLE_1, Stages
 from forchbench.cases.columns import read_columns
-from forchbench.flow.spaces import Spaces
+from forchbench.flow.formulations import discretise
 from forchbench.krylov.lanczos import lanczos
-from forchbench.nonlinear.equations import Equations
+from forchbench.nonlinear.kernels import CellEquations
 from forchbench.plugins.registry import Registry
 
 
@@ -40,7 +40,9 @@ def test_lanczos(benchmark: Any, stages: Stages) -> None:
 
 @pytest.mark.parametrize("degree", [0, 1])
 def test_newton_tangent(benchmark: Any, degree: int) -> None:
-    equations = Equations(Spaces(EXAMPLE_1["flow"](8), Registry().get("discretisation", "rt").make(), degree))
+    equations = CellEquations(
+        discretise(EXAMPLE_1["flow"](8), Registry().get("discretisation", "rt").make(), degree)
+    )
     assert np.isfinite(benchmark(equations.tangent, equations.lift, 1.0)).all()
 
 

@@ -1,8 +1,8 @@
 from .flow.coefficients import mean as mean
 from .flow.flow import Flow as Flow
 from .flow.plugin import Discretisation as Discretisation
-from .flow.plugin import Preconditioner as Preconditioner
 from .flow.plugin import Problem as Problem
+from .flow.preconditioner import Preconditioner as Preconditioner
 from .flow.tangent import TangentSystem as TangentSystem
 from .geometry.mesh import Mesh as Mesh
 from .krylov.operators import Operator as Operator

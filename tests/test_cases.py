@@ -30,7 +30,7 @@ def field(folder, data, keys=""):
     """κ in the six squares of the box, x fastest."""
     (folder / "rock").write_bytes(data if isinstance(data, bytes) else data.encode())
     flow = Case(write(folder, f'{BOX}[medium]\nkappa = {{ file = "rock"{keys and ", " + keys} }}')).flow()
-    return sample(flow.kappa, flow.mesh, flow.mesh.centre)[::2, 0].squeeze()
+    return sample(flow.kappa, flow.mesh, flow.mesh.shape.centre)[::2, 0].squeeze()
 
 
 def npy(array):
@@ -127,8 +127,8 @@ def test_regions_override_the_medium(tmp_path):
     mesh, shale = flow.mesh, flow.mesh.regions["Tight shale"]
     expected = np.outer(1 + mesh.centroids[:, 0], [1, 0, 0, 1]) * 1e3 * MILLIDARCY / 2
     expected[shale] = [5, 1, 1, 4]
-    assert np.allclose(sample(flow.kappa, mesh, mesh.centre)[:, 0], expected, atol=0)
-    assert np.array_equal(np.flatnonzero(sample(flow.forchheimer, mesh, mesh.centre)), np.sort(shale))
+    assert np.allclose(sample(flow.kappa, mesh, mesh.shape.centre)[:, 0], expected, atol=0)
+    assert np.array_equal(np.flatnonzero(sample(flow.forchheimer, mesh, mesh.shape.centre)), np.sort(shale))
     assert flow.regional_r == {"Tight shale": 4}
 
 

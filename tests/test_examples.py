@@ -50,7 +50,9 @@ def test_the_printed_errors_of_table_6_2_follow_from_the_authors_definition():
 @pytest.mark.parametrize(("rotation", "speed", "pressure"), [(0.082, 0.469, 106.19), (-0.082, 0.489, 115.93)])
 def test_example_3_on_the_authors_mesh(rotation, speed, pressure):
     path = outside("data/meshes/SevenCylindersInASquare.msh")
-    solution = solve(example_3.flow(read_mesh(path.read_bytes(), path).build(), rotation), degree=1)
+    solution = solve(
+        example_3.flow(forchbench.Mesh.from_raw(read_mesh(path.read_bytes(), path)), rotation), degree=1
+    )
     assert solution.dofs == 197_296
     assert -solution.outflow("inlet") == pytest.approx(3.23912e-3, rel=1e-5)
     assert solution.max_speed == pytest.approx(speed, abs=1e-3)

@@ -75,5 +75,5 @@ TERMS = st.recursive(
 def test_numpy_and_ngsolve_evaluate_alike(text):
     mesh, expression = Mesh.box([1, 1], [2, 2]), Expression.parse(text)
     assert np.allclose(
-        sample(expression.coefficient(), mesh, mesh.centre).ravel(), expression.at(mesh.centroids)
+        sample(expression.coefficient(), mesh, mesh.shape.centre).ravel(), expression.at(mesh.centroids)
     )

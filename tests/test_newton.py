@@ -8,8 +8,14 @@ from ngsolve import CF, Integrate, Inv, Norm, cos, div, exp, pi, sin, x, y, z
 from scipy.optimize import brentq, minimize
 
 from forchbench import Flow, InputError, Mesh, Norms, NotConverged, solve
+from forchbench.flow.assembly import grid_function
+from forchbench.flow.formulations import discretise
+from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.refinement import refine
 from forchbench.nonlinear import hybrid
+from forchbench.nonlinear.equations import Equations
+from forchbench.nonlinear.kernels import CellEquations
+from forchbench.plugins.registry import Registry
 
 EXTREMES = list(product([1e-12, 1e-4, 1e4], [0, 1e-9, 1, 1e12], [2, 2.3, 3, 4]))
 
@@ -212,4 +218,23 @@ def test_pressure_norms_match_a_direct_minimisation():
     norm = norms.linearised_pressure(about=mesh.cellwise(q))
     assert norm(mesh.cellwise(q[::-1])) == pytest.approx(
         (q[::-1] @ np.linalg.solve(inverses, q[::-1])) ** 0.5
+    )
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(2, 0), (2, 2), (3, 0), (3, 1), (3, 5)])
+def test_the_kernels_and_the_forms_are_one_drag_law(dim, degree):
+    kappa = exp(x) * CF((2, 0.5, 0, 0.5, 1, 0, 0, 0, 3), dims=(3, 3))[:dim, :dim]
+    mesh = bent(dim, 2 if degree < 5 else 1)
+    mesh.regions["near"] = np.flatnonzero(mesh.centroids[:, 0] < 0.5)
+    flow = Flow(mesh, kappa, 1 + y, 3.5, pressure=dict.fromkeys(mesh.boundaries, 0), regional_r={"near": 2.5})
+    spaces = discretise(flow, Registry().get("discretisation", "rt").make(), degree)
+    forms, kernels = Equations(spaces), CellEquations(spaces)
+    u, du = np.random.default_rng(0).standard_normal((2, spaces.velocity.ndof))
+    assert np.allclose(kernels.resistance(u), forms.resistance(u))
+    assert kernels.fastest(u) == pytest.approx(forms.fastest(u))
+    A = TangentSystem(TangentParts(spaces, grid_function(spaces.velocity, u), 1e-9)).A
+    local = np.einsum("cij,cj->ci", kernels.tangent(u, 1e-9), du[spaces.velocity_dofs])
+    assert np.allclose(kernels.gather(local), A @ du)
+    assert np.allclose(
+        (forms.resistance(u + 1e-6 * du) - forms.resistance(u - 1e-6 * du)) / 2e-6, A @ du, atol=1e-5
     )

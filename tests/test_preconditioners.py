@@ -10,8 +10,8 @@ from support import ONE_CELL, outside
 
 import forchbench
 from forchbench import Flow, Mesh, Problem
-from forchbench.flow.spaces import Spaces
-from forchbench.flow.tangent import Linearisation, TangentSystem
+from forchbench.flow.formulations import discretise
+from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.plugins.registry import Registry
 
 PAPERS = ["sum-space", "weighted-riesz"]
@@ -97,9 +97,9 @@ def test_the_laplacian_has_the_energy_of_its_formula():
     mesh = Mesh.box([1, 1, 1], [1, 1, 1])
     flow = Flow(mesh, pressure={"right": 0})
     system = TangentSystem(
-        Linearisation(Spaces(flow, Registry().get("discretisation", "rt").make(), 1), (0, 0, 0))
+        TangentParts(discretise(flow, Registry().get("discretisation", "rt").make(), 1), (0, 0, 0))
     )
-    q = forchbench.flow.spaces.grid_function(system.pressure, 0)
+    q = forchbench.flow.assembly.grid_function(system.pressure, 0)
     q.Set(x)
     values = q.vec.FV().NumPy()
     # ∫ T₁₁ over the cube; and ⟨T⟩/h_e over the face x = 1, whose triangles have the diameter √2.

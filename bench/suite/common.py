@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from forchbench.flow.tangent import SaddlePoint
+from forchbench.flow.saddle import SaddlePoint
 from forchbench.krylov.minres import minres
 from forchbench.plugins.registry import Registry
 from forchbench.studies.study import bundled_studies

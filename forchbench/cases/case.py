@@ -92,4 +92,4 @@ def _read_mesh(section: MeshSection, files: Files) -> tuple[Mesh, dict[str, str]
         raw.points = section.scale * raw.points
         if raw.curved:
             notify(f"Notice: {path} has higher-order cells; only their corners are used.")
-        return raw.build(), raw.numbers(raw.dim), raw.numbers(raw.dim - 1)
+        return Mesh.from_raw(raw), raw.numbers(raw.dim), raw.numbers(raw.dim - 1)

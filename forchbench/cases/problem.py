@@ -6,8 +6,8 @@ from pathlib import Path
 from forchbench.cases.case import Case
 from forchbench.cases.files import naming
 from forchbench.flow.flow import Flow
+from forchbench.flow.formulations import discretise
 from forchbench.flow.plugin import Problem
-from forchbench.flow.spaces import Spaces
 from forchbench.nonlinear.equations import Equations
 from forchbench.plugins.registry import Provider, Registry
 
@@ -17,7 +17,7 @@ def case_provider(path: Path) -> Provider:
     flow = case.flow()
     with naming(path):  # what a solve would refuse is refused now, before any cell
         flow.validate(order=4)
-        Equations(Spaces(flow, Registry().get("discretisation", "rt").make(), 0))
+        Equations(discretise(flow, Registry().get("discretisation", "rt").make(), 0))
     return Provider(partial(_problem, case), case.digest)
 
 

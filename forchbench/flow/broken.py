@@ -26,7 +26,7 @@ class BrokenGradient:
 
         # Sorted vertices put a facet's points in the same order on both its sides.
         traces = np.array([reference.pressure_at(points).T for points in reference.facet_points])
-        cells, facets = np.divmod(self._sides, mesh.dim + 1)
+        cells, facets = mesh.locate(self._sides)
         blocks = traces[facets]
         blocks[:, 1] *= -(cells[:, 0] != cells[:, 1]).astype(float)[:, None, None]
         self._jump = sp.bsr_array(

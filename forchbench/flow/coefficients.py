@@ -1,15 +1,14 @@
-"""Coefficients: as NGSolve functions, as values at quadrature points, and the resistance they give."""
+"""Coefficients, as NGSolve functions and as values at points."""
 
 from typing import Any
 
 import numpy as np
-from ngsolve import CF, ET, Id, IfPos, IntegrationRule, Inv, Norm, OuterProduct, Trace
+from ngsolve import CF, IfPos, Trace
 
 from forchbench.geometry.mesh import Mesh
 from forchbench.runtime.arrays import Floats
 
 Coefficient = Any  # a number, a nested sequence of them, or an NGSolve CoefficientFunction
-SIMPLEX = {1: ET.SEGM, 2: ET.TRIG, 3: ET.TET}
 
 
 def as_field(value: Coefficient) -> Any:
@@ -38,28 +37,8 @@ def mean(tensor: Any) -> Any:
     return tensor if tensor.dim == 1 else Trace(tensor) / tensor.dims[0]
 
 
-def darcy_resistance(kappa: Coefficient, dim: int) -> Any:
-    """κ⁻¹, as a tensor."""
-    kappa = as_cf(kappa)
-    return Id(dim) / kappa if kappa.dim == 1 else Inv(kappa.Reshape((dim, dim)))
-
-
-def forchheimer_hessian(w: Any, r: Coefficient, slowest: Coefficient = 0.0) -> Any:
-    """H(w) = |w|^(r−2) (I + (r−2) e⊗e) with e = w/|w|, where |w| counts as at least `slowest`."""
-    speed = larger(Norm(w), slowest)
-    e = w / IfPos(speed, speed, 1)
-    power = IfPos(speed, speed ** (r - 2), IfPos(r - 2, 0, 1))
-    return power * (Id(w.dim) + (r - 2) * OuterProduct(e, e))
-
-
 def larger(a: Any, b: Any) -> Any:
     return IfPos(a - b, a, b)
-
-
-def quadrature(dim: int, order: int) -> tuple[Floats, Floats]:
-    """Points and weights on the reference simplex."""
-    rule = IntegrationRule(SIMPLEX[dim], order)
-    return np.array(rule.points).reshape(len(rule), -1)[:, :dim], np.array(rule.weights)
 
 
 def sample(value: Coefficient, mesh: Mesh, points: Floats, cells: slice = slice(None)) -> Floats:

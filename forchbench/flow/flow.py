@@ -69,7 +69,7 @@ class Flow:
             if violation := rule.first_violation(value, mesh, order):
                 raise InputError(f"{name} {violation[1]}")
         parts = mesh.parts
-        anchored = np.isin(parts, parts[mesh.outer[mesh.outer_mask(self.pressure)] // (mesh.dim + 1)])
+        anchored = np.isin(parts, parts[mesh.locate(mesh.outer[mesh.outer_mask(self.pressure)])[0]])
         if parts.max() > 0 and not anchored.all():
             raise InputError(
                 f"the mesh falls into {parts.max() + 1} disconnected parts, and the pressure is undetermined "

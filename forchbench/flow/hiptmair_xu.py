@@ -10,7 +10,7 @@ from typing import Any
 import scipy.sparse as sp
 from ngsolve import CF, H1, ConvertOperator, HCurl, Id, curl, grad
 
-from forchbench.flow.spaces import restrict
+from forchbench.flow.assembly import free_dofs, submatrix, to_scipy
 from forchbench.krylov.multigrid import amg, corrected_smoother
 from forchbench.krylov.operators import Operator
 from forchbench.runtime.arrays import Mask, Sparse
@@ -49,7 +49,9 @@ def _used(embedding: Sparse) -> Mask:
 
 
 def _interpolation(source: Any, field: Any, target: Any) -> Sparse:
-    matrix = restrict(ConvertOperator(source, target, trial_cf=field), target, source)
+    matrix = submatrix(
+        to_scipy(ConvertOperator(source, target, trial_cf=field)), free_dofs(target), free_dofs(source)
+    )
     # Entries that are zero but for round-off would fill every Galerkin product.
     matrix.data[abs(matrix.data) < 1e-12 * abs(matrix.data).max(initial=0)] = 0
     matrix.eliminate_zeros()

@@ -1,18 +1,15 @@
-"""The three kinds of plugin. See docs/plugins.md."""
-
-from __future__ import annotations
+"""What a plugin is, and the two kinds that a tangent system is made from. See docs/plugins.md."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
+from ngsolve import div
+
+from forchbench.flow.flow import Flow
 from forchbench.runtime.errors import InputError
-
-if TYPE_CHECKING:
-    from forchbench.flow.flow import Flow
-    from forchbench.flow.tangent import TangentSystem
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -54,7 +51,9 @@ class Problem(Plugin):
 
 
 class Discretisation(Plugin):
-    """A pair of H(div)-conforming velocities and discontinuous pressures."""
+    """A pair of spaces for the velocity and the pressure, and the form B that couples them."""
+
+    essential: ClassVar[str] = "flux"  # the boundary condition that the spaces hold
 
     def spaces(self, mesh: Any, degree: int, flux_boundary: Any) -> tuple[Any, Any]:
         """NGSolve's velocity and pressure spaces, with the velocity essential on `flux_boundary`."""
@@ -62,32 +61,19 @@ class Discretisation(Plugin):
             f"{type(self).__name__} must define spaces(self, mesh, degree, flux_boundary)"
         )
 
+    def coupling(self, u: Any, q: Any) -> Any:
+        """The integrand of B."""
+        return -div(u) * q
+
     def rates(self, degree: int) -> tuple[int, int]:
         """The orders of convergence of the velocity and of the pressure, in L²."""
         return degree + 1, degree + 1
 
 
-class Preconditioner(Plugin):
-    """A symmetric positive definite approximation to the inverse of the tangent system's norm."""
-
-    factorises: ClassVar[bool] = True  # False if memory is linear in the DoFs
-
-    def build(self, system: TangentSystem) -> Any:
-        """An Operator, an NGSolve BaseMatrix or a SciPy LinearOperator."""
-        raise NotImplementedError(f"{type(self).__name__} must define build(self, system)")
-
-
-KINDS: dict[str, Any] = {base.__name__.lower(): base for base in (Problem, Discretisation, Preconditioner)}
-
-
-def kind_of(cls: type) -> str:
-    return next((kind for kind, base in KINDS.items() if issubclass(cls, base)), "plugin")
-
-
 def trait(plugin: Any, name: str) -> Any:
     """A member that the base class defines. An option that merely shares its name is passed over."""
     cls = plugin if isinstance(plugin, type) else type(plugin)
-    default = getattr(KINDS[kind_of(cls)], name)
+    default = getattr(cls.__mro__[cls.__mro__.index(Plugin) - 1], name)
     sort: Any = next(s for s in (Callable, Mapping, bool, Real, str) if isinstance(default, s))  # type: ignore[arg-type]
     if isinstance(value := getattr(plugin, name, None), sort) or name not in {f.name for f in fields(cls)}:
         return value

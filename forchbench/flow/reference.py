@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 from ngsolve import FACET, VOL, ElementId, GridFunction, NodeId, div, grad
 
-from forchbench.flow.coefficients import quadrature, sample
+from forchbench.flow.coefficients import sample
 from forchbench.flow.plugin import Discretisation
 from forchbench.geometry.mesh import Mesh
+from forchbench.geometry.shapes import Shape
 from forchbench.runtime.arrays import Floats
-
-
-def quadrature_order(degree: int) -> int:
-    """On cells. Facets take one less."""
-    return 2 * (degree + 2)
 
 
 class ReferenceCell:
@@ -24,10 +20,10 @@ class ReferenceCell:
     On a cell with Jacobian J, a velocity basis function is J φ / det J, and its divergence div φ / det J.
     """
 
-    def __init__(self, discretisation: Discretisation, degree: int, dim: int, order: int) -> None:
-        self._mesh = mesh = Mesh(np.vstack([np.eye(dim), np.zeros(dim)]), np.arange(dim + 1)[None])
+    def __init__(self, discretisation: Discretisation, degree: int, shape: Shape, order: int) -> None:
+        self._mesh = mesh = Mesh(shape.corners, np.arange(len(shape.corners))[None])
         self._V, self._Q = discretisation.spaces(mesh.ngsolve, degree, mesh.boundary([]))
-        self.points, self.weights = quadrature(dim, order)
+        self.points, self.weights = shape.quadrature(order)
         self.velocity = self._tabulate(self._V, self.points)
         self.pressure = self.pressure_at(self.points)
         self.pressure_gradient = self._tabulate(self._Q, self.points, grad)
@@ -37,11 +33,11 @@ class ReferenceCell:
         self.integrals = weighted.sum(axis=1)
         self.constant = np.linalg.solve(self.mass, self.integrals)  # the coefficients of q = 1
 
-        points, weights = quadrature(dim - 1, order - 1)
-        hats = np.column_stack([points, 1 - points.sum(axis=1)])
+        points, weights = shape.facet.quadrature(order - 1)
+        hats, dim = shape.facet.hats(points), shape.dim
         self.facet_weights = weights / weights.sum()
-        self.facet_points = hats @ mesh.points[mesh.local_facets]  # (facet, point, coordinate)
-        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in mesh.local_facets], int)
+        self.facet_points = hats @ shape.corners[shape.facets]  # (facet, point, coordinate)
+        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in shape.facets], int)
         # ∫ λ φ·n over each facet, for its basis functions φ and its vertices' hat functions λ.
         normals = np.vstack([-np.eye(dim), np.ones(dim)])  # outward, scaled by the facet's measure
         traces = [n @ self._tabulate(self._V, at) for n, at in zip(normals, self.facet_points, strict=True)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.flow.coefficients import Coefficient, as_field, quadrature, sample
+from forchbench.flow.coefficients import Coefficient, as_field, sample
 from forchbench.geometry.mesh import Mesh
 from forchbench.runtime.arrays import Floats, Mask
 from forchbench.runtime.parallel import batches
@@ -21,7 +21,7 @@ class Rule:
 
     def first_violation(self, value: Coefficient, mesh: Mesh, order: int) -> tuple[int, str] | None:
         """The first cell in which the rule fails, and what to say of it."""
-        points, constant = quadrature(mesh.dim, order)[0], isinstance(as_field(value), np.ndarray)
+        points, constant = mesh.shape.quadrature(order)[0], isinstance(as_field(value), np.ndarray)
         for cells in [slice(0, 1)] if constant else batches(len(mesh.cells)):
             values = sample(value, mesh, points, cells)
             for cell, point in np.argwhere(~self.holds(values))[:1]:

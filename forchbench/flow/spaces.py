@@ -1,182 +1,89 @@
-"""The finite element spaces of one flow, and what follows from them alone."""
+"""A discretisation on one flow: its spaces, its form B, and how the flow's data enter."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-from ngsolve import (
-    BND,
-    VOL,
-    BilinearForm,
-    ElementId,
-    GridFunction,
-    IntegrationRule,
-    LinearForm,
-    Projector,
-    ds,
-    dx,
-)
+from ngsolve import BND, ds, dx
 
-from forchbench.flow.coefficients import SIMPLEX
+from forchbench.flow.assembly import assemble_matrix, assemble_vector, cell_dofs, free_dofs, interpolate
+from forchbench.flow.coefficients import Coefficient, as_cf
 from forchbench.flow.flow import Flow
-from forchbench.flow.plugin import Discretisation
-from forchbench.flow.reference import ReferenceCell, quadrature_order, reference_cell
-from forchbench.runtime.arrays import Floats, Ints, Mask, Sparse
+from forchbench.flow.plugin import Discretisation, trait
+from forchbench.runtime.arrays import Floats, Ints, Sparse
 from forchbench.runtime.errors import Declined
-from forchbench.runtime.parallel import ngsolve_threads
 
 
-class Spaces:
+def quadrature_order(degree: int) -> int:
+    """On cells. Facets take one less."""
+    return 2 * (degree + 2)
+
+
+class Spaces(ABC):
+    """The equations are N(u) + Bᵀp = load and B u = −source. Vectors hold all DoFs, essential ones too."""
+
     def __init__(self, flow: Flow, discretisation: Discretisation, degree: int) -> None:
-        self.flow, self.mesh = flow, flow.mesh
-        self.discretisation, self.degree = discretisation, degree
-        self.order = quadrature_order(degree)
+        self.flow, self.mesh, self.discretisation, self.degree = flow, flow.mesh, discretisation, degree
+        self.order, self.coupling = quadrature_order(degree), trait(discretisation, "coupling")
         self.flux_boundary = ~self.mesh.boundary(flow.pressure)
         self.velocity, self.pressure = discretisation.spaces(self.mesh.ngsolve, degree, self.flux_boundary)
-        if (self.velocity.type, self.pressure.type) != ("hdivho", "l2ho"):
-            raise Declined("a discretisation must pair NGSolve's HDiv with its L2")
-        self.free = free_dofs(self.velocity)
-        self._require_a_sound_pair()
-        self.dofs = int(self.free.sum()) + self.pressure.ndof
-        self.dx = dx(intrules=self._rule(self.mesh.dim, self.order))
+        self.free, self.free_pressure = free_dofs(self.velocity), free_dofs(self.pressure)
+        self.dofs = int(self.free.sum() + self.free_pressure.sum())
+        self.dx = dx(intrules=self.mesh.shape.rules(self.order))
+        self.points = self.mesh.shape.quadrature(self.order)[0]
+        self.require(not (self.velocity.is_complex or self.pressure.is_complex), "must be real")
+        self.require_soundness()
 
-    def _require_a_sound_pair(self) -> None:
-        V, mesh = self.velocity, self.mesh
-        sample = reference_cell(self.discretisation, self.degree, mesh.dim, self.order)
-        on_facet, facets = sample.facet_dofs.shape[1], len(mesh.outer) + len(mesh.inner)
-        inside = len(sample.velocity) - sample.facet_dofs.size
-        sizes = facets * on_facet + len(mesh.cells) * inside, len(mesh.cells) * len(sample.pressure)
-        essential = ~V.FreeDofs()
-        for holds, fault in [
-            (not (V.is_complex or self.pressure.is_complex), "must be real"),
-            (sample.conforming, "must have a velocity whose normal component is continuous"),
-            ((V.ndof, self.pressure.ndof) == sizes, "must have one order, on the whole mesh"),
-            (
-                (essential & V.GetDofs(self.flux_boundary)).NumSet()
-                == essential.NumSet()
-                == on_facet * (~mesh.outer_mask(self.flow.pressure)).sum(),
-                "must make the velocity essential on flux_boundary, and nowhere else",
-            ),
-            (
-                np.linalg.matrix_rank(sample.B) == len(sample.B),
-                "has pressures that no velocity's divergence sees",
-            ),
-        ]:
-            if not holds:
-                raise Declined(f"the discretisation {self.discretisation.name} {fault}")
+    def require(self, holds: Any, fault: str) -> None:
+        if not holds:
+            raise Declined(f"the discretisation {self.discretisation.name} {fault}")
 
-    def ds(self, region: Any) -> Any:
-        return ds(definedon=region, intrules=self._rule(self.mesh.dim - 1, self.order - 1))
-
-    @staticmethod
-    def _rule(dim: int, order: int) -> dict[Any, Any]:
-        return {SIMPLEX[dim]: IntegrationRule(SIMPLEX[dim], order)}
+    def ds(self, region: Any, skeleton: bool = False) -> Any:
+        return ds(definedon=region, skeleton=skeleton, intrules=self.mesh.shape.facet.rules(self.order - 1))
 
     @cached_property
-    def reference(self) -> ReferenceCell:
-        return reference_cell(self.discretisation, self.degree, self.mesh.dim, self.order)
+    def B(self) -> Sparse:
+        form = self.coupling(self.velocity.TrialFunction(), self.pressure.TestFunction()) * self.dx
+        return assemble_matrix(form, free=False)
 
     @cached_property
-    def cell_dofs(self) -> Ints:
-        """The velocity DoFs of each cell."""
-        return _cell_dofs(self.velocity)
-
-    @cached_property
-    def pressure_dofs(self) -> Ints:
-        """The pressure DoFs, cell after cell."""
-        Q, cells = self.pressure, len(self.mesh.cells)
-        consecutive = np.arange(Q.ndof)
-        first, last = (list(Q.GetDofNrs(ElementId(VOL, cell))) for cell in (0, cells - 1))
-        in_order = [first, last] == consecutive.reshape(cells, -1)[[0, -1]].tolist()
-        return consecutive if in_order else _cell_dofs(Q).ravel()
-
-    def from_cells(self, values: Floats) -> Floats:
-        """A pressure vector in the space's own order, from one given cell after cell."""
-        result = np.empty(self.pressure.ndof)
-        result[self.pressure_dofs] = values.ravel()
-        return result
-
-    def matrix_from_cells(self, matrix: Sparse) -> Sparse:
-        """The same for a matrix."""
-        position = np.argsort(self.pressure_dofs)
-        return matrix if (np.diff(position) == 1).all() else matrix[position][:, position]
+    def velocity_dofs(self) -> Ints:
+        """Those of each cell."""
+        return cell_dofs(self.velocity)
 
     @cached_property
     def constant(self) -> Floats:
         """The coefficients of the pressure 1."""
-        return self.from_cells(np.tile(self.reference.constant, len(self.mesh.cells)))
+        return interpolate(self.pressure, 1.0)
 
     @cached_property
     def integrals(self) -> Floats:
         """The integral of each pressure basis function."""
-        return self.from_cells(np.outer(abs(self.mesh.determinants), self.reference.integrals))
+        return self.tested(1.0)
 
-    def flux_lift(self, velocity: Any, region: Any = None) -> Any:
-        """The function whose essential DoFs give the L² projection of velocity·n, and whose others are 0."""
-        function = GridFunction(self.velocity)
-        function.Set(
-            velocity, BND, definedon=self.flux_boundary if region is None else region, bonus_intorder=3
-        )
-        return function
+    def tested(self, source: Coefficient) -> Floats:
+        return assemble_vector(self.pressure, as_cf(source) * self.pressure.TestFunction() * self.dx)
 
+    def lift(self, space: Any, value: Any, region: Any) -> Floats:
+        """The L² projection of the value on a boundary region, with all other DoFs 0."""
+        return interpolate(space, value, BND, definedon=region, bonus_intorder=3)
 
-def _cell_dofs(space: Any) -> Ints:
-    numbers = chain.from_iterable(element.dofs for element in space.Elements())
-    return np.fromiter(numbers, np.int32).reshape(space.mesh.ne, -1)
+    @abstractmethod
+    def require_soundness(self) -> None:
+        """Decline spaces that would give wrong answers."""
 
+    @abstractmethod
+    def boundary_data(self, datum: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """The boundary's load and source, and the velocity's and the pressure's essential values."""
 
-def free_dofs(space: Any) -> Mask:
-    ones = GridFunction(space).vec
-    ones[:] = 1
-    Projector(space.FreeDofs(), True).Project(ones)
-    return ones.FV().NumPy() > 0
+    @abstractmethod
+    def manufactured(self, w: Any, p: Any) -> tuple[Any, Floats, Floats]:
+        """For the linear problem that (w, p) solves: w's free part, and the rest of the right-hand sides."""
 
+    @abstractmethod
+    def outflow(self, name: str, u: Floats, unbalanced_mass: Floats) -> float:
+        """∫ u·n over a named boundary."""
 
-def grid_function(space: Any, values: Floats) -> Any:
-    function = GridFunction(space)
-    function.vec.FV().NumPy()[:] = values
-    return function
-
-
-def assemble_vector(space: Any, form: Any) -> Floats:
-    if not form.GetProxies(trial=False):  # NGSolve simplifies 0·v to a form with no v in it
-        return np.zeros(space.ndof)
-    linear = LinearForm(space)
-    linear += form.Compile()
-    with ngsolve_threads(space.mesh.ne):
-        return linear.Assemble().vec.FV().NumPy().copy()
-
-
-def assemble_matrix(form: Any) -> Sparse:
-    """The matrix of a bilinear form, on the free DoFs of its spaces."""
-    (trial, *_), (test, *_) = form.GetProxies(trial=True), form.GetProxies(trial=False)
-    rows, columns = test.space, trial.space
-    if rows is not columns and any("dgjumps" in space.flags.ToDict() for space in (rows, columns)):
-        form = _without_jumps(form)
-    bilinear = BilinearForm(form.Compile())
-    with ngsolve_threads(test.space.mesh.ne):
-        return restrict(bilinear.Assemble().mat, rows, columns)
-
-
-def _without_jumps(form: Any) -> Any:
-    """The form on twin spaces. NGSolve crashes on a rectangular matrix with room for jumps."""
-    twins: dict[Any, Any] = {}
-    for trial in (True, False):
-        proxy = form.GetProxies(trial=trial)[0]
-        space, old = proxy.space, proxy if proxy.primary is None else proxy.primary
-        twin = type(space)(space.mesh, **{**space.flags.ToDict(), "dgjumps": False})
-        new = twin.TrialFunction() if trial else twin.TestFunction()
-        twins |= {old: new, old.Deriv(): new.Deriv()}
-    return form.Replace(twins)
-
-
-def restrict(matrix: Any, rows: Any, columns: Any) -> Sparse:
-    """An NGSolve matrix as a SciPy one, on the free DoFs of the spaces of its rows and columns."""
-    values, indices, starts = (np.array(array) for array in matrix.CSR())
-    index = np.int32 if len(values) < 2**31 else np.int64
-    result = sp.csr_array((values, indices.astype(index), starts.astype(index)), shape=matrix.shape)
-    keep_rows, keep_columns = free_dofs(rows), free_dofs(columns)
-    result = result if keep_rows.all() else result[keep_rows]
-    return result if keep_columns.all() else result[:, keep_columns]
+    @abstractmethod
+    def mean_pressure(self, name: str, p: Floats, unbalanced_force: Floats) -> float:
+        """Over a named boundary."""

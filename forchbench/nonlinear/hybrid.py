@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from forchbench.krylov.direct import SUPERNODAL_FROM, cholesky
 from forchbench.krylov.multigrid import amg, as_csr, corrected_smoother
 from forchbench.krylov.operators import Operator
-from forchbench.nonlinear.equations import Equations
+from forchbench.nonlinear.kernels import CellEquations
 from forchbench.nonlinear.steps import Step
 from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.parallel import in_batches
@@ -22,7 +22,7 @@ ITERATIVE_FROM = {2: 400_000, 3: 6_000}  # multipliers, by dimension
 
 
 class Hybrid:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: CellEquations) -> None:
         self._equations, spaces = equations, equations.spaces
         reference = spaces.reference
         # B is the same on every cell up to sign, so one basis of its kernel serves all.
@@ -48,9 +48,14 @@ class Hybrid:
         self._ladder = ladder if self._size >= ITERATIVE_FROM[self._dim] else []
         self._coarse: tuple[Sparse, Operator] | None = None
 
-    def __call__(self, step: Step) -> tuple[Floats, Floats]:
-        equations, A = self._equations, step.matrices
-        dofs, sign, mass = equations.cell_dofs, equations.orientation, equations.by_cell(step.mass)
+    def __call__(self, step: Step) -> tuple[Floats, Floats, Floats]:
+        equations, A = self._equations, self._equations.tangent(step.state, step.slowest)
+        diagonal = equations.gather(np.einsum("cii->ci", A))
+        dofs, sign, mass = (
+            equations.cell_dofs,
+            equations.orientation,
+            step.mass[equations.spaces.pressure_dofs],
+        )
         Z, compliance = self._kernel, np.empty((len(A), *[self._kernel.shape[1]] * 2))
         stiffness, local, pressure = np.empty(dofs.shape), np.empty(dofs.shape), np.empty_like(mass)
 
@@ -58,7 +63,7 @@ class Hybrid:
             """Each cell's own velocity and pressure, given λ or with λ = 0."""
             if multiplier is None:
                 compliance[batch] = _inverses(_congruent(A[batch], Z))
-                stiffness[batch] = np.einsum("cii->ci", A[batch]) / step.diagonal[dofs[batch]]
+                stiffness[batch] = np.einsum("cii->ci", A[batch]) / diagonal[dofs[batch]]
             # Cells share a facet's residual by their stiffness, so that no soft cell is overloaded.
             force = stiffness[batch] * step.momentum[dofs[batch]]
             if multiplier is not None:
@@ -73,9 +78,8 @@ class Hybrid:
             multiplier = self._solve(self._facet_matrix(compliance), jumps, step.tolerance)
             in_batches(partial(solve_cells, multiplier=multiplier), len(A))
         # Where the two sides still disagree, the stiffer one is right.
-        return equations.gather(stiffness * local) * equations.spaces.free, equations.spaces.from_cells(
-            pressure
-        )
+        velocity = equations.gather(stiffness * local) * equations.spaces.free
+        return velocity, equations.spaces.from_cells(pressure), diagonal
 
     def _facet_matrix(self, compliance: Floats) -> Sparse:
         Z, (cells, width) = self._kernel[self._facet], self._signs.shape

@@ -5,19 +5,26 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from ngsolve import CF, Integrate, Norm
+from ngsolve import CF, L2, HDiv, Integrate, Norm
 
 from forchbench.flow.broken import BrokenGradient, block_matrix
-from forchbench.flow.coefficients import Coefficient, as_cf, darcy_resistance, sample
+from forchbench.flow.coefficients import Coefficient, as_cf, sample
+from forchbench.flow.drag import darcy_resistance
 from forchbench.flow.flow import Flow
-from forchbench.flow.reference import quadrature_order, reference_cell
+from forchbench.flow.plugin import Discretisation
+from forchbench.flow.reference import reference_cell
+from forchbench.flow.spaces import quadrature_order
 from forchbench.krylov.direct import SUPERNODAL_FROM, cholesky
-from forchbench.plugins.registry import Registry
 from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.parallel import ngsolve_threads
 
 FLATTEST = 1e-8  # |∇q| counts as at least this share of its maximum, where it is raised to r′ − 2 < 0
+
+
+class _Polynomials(Discretisation):
+    def spaces(self, mesh: Any, degree: int, flux_boundary: Any) -> tuple[Any, Any]:
+        return HDiv(mesh, order=0), L2(mesh, order=degree)
 
 
 class Norms:
@@ -46,7 +53,7 @@ class Norms:
     def weighted_velocity(self, u: Coefficient, div_u: Coefficient) -> tuple[float, float, float]:
         """The three terms that add up to ‖u‖_V: ‖κ^(−1/2) u‖_L², ‖div u‖_L² and ‖F^(1/r) u‖_Lʳ."""
         flow, u = self._flow, as_cf(u)
-        darcy = (darcy_resistance(flow.kappa, self._mesh.dim) * u) * u
+        darcy = (darcy_resistance(flow) * u) * u
         squares = self._integrals(darcy, as_cf(div_u) ** 2, as_cf(flow.forchheimer) * Norm(u) ** flow.r)
         return squares[0] ** 0.5, squares[1] ** 0.5, squares[2] ** (1 / flow.r)
 
@@ -105,9 +112,7 @@ class Norms:
 
     @cached_property
     def _reference(self) -> Any:
-        return reference_cell(
-            Registry().get("discretisation", "rt").make(), self._degree, self._mesh.dim, self._order
-        )
+        return reference_cell(_Polynomials(), self._degree, self._mesh.shape, self._order)
 
     @cached_property
     def _gradient(self) -> BrokenGradient:

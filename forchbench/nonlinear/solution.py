@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from forchbench.flow.assembly import grid_function
 from forchbench.flow.coefficients import as_cf, sample
-from forchbench.flow.plugin import Preconditioner
-from forchbench.flow.spaces import Spaces, grid_function
+from forchbench.flow.preconditioner import Preconditioner
+from forchbench.flow.spaces import Spaces
 from forchbench.nonlinear import output
-from forchbench.nonlinear.equations import Equations
 from forchbench.nonlinear.hybrid import Hybrid
+from forchbench.nonlinear.kernels import CellEquations, equations_of
 from forchbench.nonlinear.newton import newton
 from forchbench.nonlinear.steps import mixed_solver
 from forchbench.runtime.arrays import Floats
@@ -38,38 +39,29 @@ class Solution:
         if not 0 < tolerance < 1 or max_steps < 1:
             raise InputError("Newton's tolerance must lie between 0 and 1, and its step limit be at least 1")
         self.flow, self.dofs, self.degree = spaces.flow, spaces.dofs, spaces.degree
-        mesh, reference, start = spaces.mesh, spaces.reference, perf_counter()
+        mesh, start = spaces.mesh, perf_counter()
         with threads(cores()):
             self.flow.validate(spaces.order)
-            equations = Equations(spaces)
-            solver = Hybrid(equations) if linear_solver == "hybrid" else mixed_solver(spaces, preconditioner)
+            equations = equations_of(spaces)
+            hybrid = linear_solver == "hybrid" and isinstance(equations, CellEquations)
+            solver = Hybrid(equations) if hybrid else mixed_solver(spaces, preconditioner)  # type: ignore[arg-type]
             iterate, self.residuals = newton(equations, solver, tolerance, max_steps)
         self.seconds = perf_counter() - start
         self.newton_iterations, self.mass_defect = len(self.residuals), iterate.mass_defect
         level = -(spaces.integrals @ iterate.p) / mesh.volume if self.flow.floats else equations.datum
         self.velocity = grid_function(spaces.velocity, iterate.u)
         self.pressure = grid_function(spaces.pressure, iterate.p + level * spaces.constant)
-
-        # A facet's first basis function carries all its flux. The force that the cell leaves
-        # unbalanced on it is the facet's own pressure, which is more accurate than the cell's.
-        cells, facets = np.divmod(mesh.outer, mesh.dim + 1)
-        dofs = spaces.cell_dofs[cells, reference.facet_dofs[facets, 0]]
-        unit_flux = equations.orientation[cells, 0] * reference.hat_fluxes[facets, 0].sum(axis=1)
-        unbalanced = equations.body_load - equations.gather(
-            iterate.resistance + equations.gradient(iterate.p)
-        )
-        self._outflows, self._pressures = iterate.u[dofs] * unit_flux, unbalanced[dofs] / unit_flux + level
+        self._spaces, self._u, self._p, self._level = spaces, iterate.u, iterate.p, level
+        self._unbalanced_force = equations.body_load - iterate.resistance - equations.B.T @ iterate.p
+        self._unbalanced_mass = equations.source + equations.B @ iterate.u
 
     def outflow(self, boundary: str) -> float:
         """∫ u·n over a named boundary."""
-        return float(self._outflows[self.flow.mesh.outer_mask([boundary])].sum()) + 0.0
+        return self._spaces.outflow(boundary, self._u, self._unbalanced_mass) + 0.0
 
     def mean_pressure(self, boundary: str) -> float:
         """The mean of the facets' pressures over a named boundary."""
-        mesh = self.flow.mesh
-        facets = mesh.outer_mask([boundary])
-        areas = mesh.measures(mesh.side_vertices(mesh.outer[facets]))
-        return float(np.average(self._pressures[facets], weights=areas))
+        return float(self._spaces.mean_pressure(boundary, self._p, self._unbalanced_force) + self._level)
 
     @property
     def max_speed(self) -> float:
@@ -99,19 +91,19 @@ class Solution:
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Each cell's mean velocity, speed, pressure, κ and F, for ParaView."""
-        output.write_vtu(self, Path(path))
+        output.write_vtu(self.flow, self.velocity, self.pressure, self.degree, Path(path))
 
     def write_picture(self, path: str | os.PathLike[str]) -> None:
         """Speed, streamlines, pressure and κ."""
-        output.write_picture(self, Path(path))
+        output.write_picture(self.flow, self.velocity, self.pressure, Path(path))
 
     @cached_property
     def _cell_speeds(self) -> Floats:
         mesh = self.flow.mesh
-        corners, speed = np.eye(mesh.dim + 1, mesh.dim), self.velocity.Norm()
+        corners, speed = mesh.shape.corners, self.velocity.Norm()
         return np.concatenate(
             [sample(speed, mesh, corners, b).max(axis=(1, 2)) for b in batches(len(mesh.cells))]
         )
 
     def _at_centres(self, value: Any) -> Floats:
-        return sample(as_cf(value), self.flow.mesh, self.flow.mesh.centre)[:, 0]
+        return sample(as_cf(value), self.flow.mesh, self.flow.mesh.shape.centre)[:, 0]

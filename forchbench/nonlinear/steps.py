@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from forchbench.flow.plugin import Preconditioner
-from forchbench.flow.spaces import Spaces, grid_function
-from forchbench.flow.tangent import Linearisation, SaddlePoint, TangentSystem
+from forchbench.flow.assembly import grid_function
+from forchbench.flow.preconditioner import Preconditioner
+from forchbench.flow.saddle import SaddlePoint
+from forchbench.flow.spaces import Spaces
+from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.krylov.direct import lu
 from forchbench.krylov.minres import minres
-from forchbench.nonlinear.equations import Equations
 from forchbench.runtime.arrays import Floats
 
 MINRES_LIMIT = 2000
@@ -21,29 +22,23 @@ MINRES_LIMIT = 2000
 class Step:
     """A δu + Bᵀδp = momentum and B δu = mass, with A linearised at `state`."""
 
-    equations: Equations
     state: Floats
     slowest: float  # the least speed that A takes into account
     momentum: Floats
     mass: Floats
     tolerance: float  # relative, for an iterative solver
 
-    def __post_init__(self) -> None:
-        self.matrices = self.equations.tangent(self.state, self.slowest)  # A, cell by cell
-        self.diagonal = self.equations.gather(np.einsum("cii->ci", self.matrices))
 
-
-StepSolver = Callable[[Step], tuple[Floats, Floats]]
+StepSolver = Callable[[Step], tuple[Floats, Floats, Floats]]  # gives δu, δp and the diagonal of A
 
 
 def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepSolver:
     """MINRES with the preconditioner or, without one, UMFPACK."""
 
-    def solve(step: Step) -> tuple[Floats, Floats]:
-        state = grid_function(spaces.velocity, step.state)
-        system = TangentSystem(Linearisation(spaces, state, step.slowest))
-        saddle, b = SaddlePoint(system), np.concatenate([step.momentum[spaces.free], step.mass])
-        b = saddle.project(b) if saddle.project else b
+    def solve(step: Step) -> tuple[Floats, Floats, Floats]:
+        system = TangentSystem(TangentParts(spaces, grid_function(spaces.velocity, step.state), step.slowest))
+        saddle, free = SaddlePoint(system), np.concatenate([spaces.free, spaces.free_pressure])
+        b = saddle.in_range(np.concatenate([step.momentum, step.mass])[free])
         if preconditioner is None:
             x = _direct(saddle, b, spaces)
         else:
@@ -55,9 +50,9 @@ def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepS
             if not result.residual <= 1e-3:
                 raise ArithmeticError(f"MINRES with {preconditioner.name} failed: {result.status}")
             x = result.x
-        velocity = np.zeros(len(spaces.free))
-        velocity[spaces.free], pressure = np.split(x, [spaces.free.sum()])
-        return velocity, pressure
+        both, size = np.zeros(len(free)), len(spaces.free)
+        both[free] = x
+        return both[:size], both[size:], system.parts.full_diagonal
 
     return solve
 

@@ -13,14 +13,15 @@ import numpy as np
 from ngsolve import CF, Norm, cos, sin, x, y, z
 
 from forchbench.flow.flow import Flow
-from forchbench.flow.plugin import Problem, kind_of, trait
-from forchbench.flow.spaces import Spaces
-from forchbench.flow.tangent import Linearisation, SaddlePoint, TangentSystem
+from forchbench.flow.formulations import discretise
+from forchbench.flow.plugin import Problem, trait
+from forchbench.flow.saddle import SaddlePoint
+from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.mesh import Mesh
 from forchbench.nonlinear.norms import Norms
 from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import describe
-from forchbench.plugins.registry import Paths, Provider, Registry, from_path
+from forchbench.plugins.registry import Paths, Provider, Registry, from_path, kind_of
 from forchbench.runtime.errors import Declined, InputError, unknown
 from forchbench.runtime.parallel import threads
 
@@ -83,8 +84,8 @@ def _run(test: Callable[[], Iterator[Finding]]) -> Iterator[tuple[str, str, str]
 def _preconditioner(provider: Provider, registry: Registry) -> Iterator[Trial]:
     def test(problem: str, n: int, degree: int, kappa: float, F: float) -> Iterator[Finding]:
         flow = registry.get("problem", problem).make().flow(n, 3.0)
-        spaces = Spaces(flow, registry.get("discretisation", "rt").make(), degree)
-        systems = [TangentSystem(Linearisation(spaces, flow.state[0]), kappa, F) for _ in range(2)]
+        spaces = discretise(flow, registry.get("discretisation", "rt").make(), degree)
+        systems = [TangentSystem(TangentParts(spaces, flow.state[0]), kappa, F) for _ in range(2)]
         saddle = SaddlePoint(systems[0])
         P, rebuilt = (saddle.adopt(provider.make().build(system)).matvec for system in systems)
         scale = np.concatenate(saddle.scales)
@@ -122,7 +123,7 @@ def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
             mesh = Mesh.box([1] * dim, [n] * dim)
             pressure = dict.fromkeys(mesh.boundaries.keys() - {"left"}, p)
             flow = Flow(mesh, 1, 1, 3, force, source, pressure, inflow={"left": u})
-            solution = Solution(Spaces(flow, plugin, degree))
+            solution = Solution(discretise(flow, plugin, degree))
             norms = Norms(flow, degree + 1)
             errors.append(
                 (
@@ -149,7 +150,7 @@ def _problem(provider: Provider, registry: Registry) -> Iterator[Trial]:
         yield "size", trait(problem, "size")(n) in (None, size), f"(dimension, cells) is {size}"
         yield "index", flow.r == r, f"asked for r = {r:g}, got {flow.r:g}"
         first, second = (
-            Solution(Spaces(f, registry.get("discretisation", "rt").make(), 0)) for f in (flow, again)
+            Solution(discretise(f, registry.get("discretisation", "rt").make(), 0)) for f in (flow, again)
         )
         yield _agree("repeatable", [second.pressure.vec.FV().NumPy()], first.pressure.vec.FV().NumPy())
 

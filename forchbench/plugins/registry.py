@@ -11,14 +11,20 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, get_type_hints
 
-from forchbench.flow.plugin import KINDS, Plugin, kind_of
+from forchbench.flow.plugin import Discretisation, Plugin, Problem
+from forchbench.flow.preconditioner import Preconditioner
 from forchbench.plugins.loading import Source, describe, load
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.provenance import PACKAGE
 
+KINDS = {base.__name__.lower(): base for base in (Problem, Discretisation, Preconditioner)}
 ENTRY_POINTS = "forchbench.plugins"
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def kind_of(cls: type) -> str:
+    return next((kind for kind, base in KINDS.items() if issubclass(cls, base)), "plugin")
 
 
 def bundled(folder: str) -> Path:

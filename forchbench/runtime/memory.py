@@ -1,9 +1,7 @@
 """How much memory a problem of a given size will take."""
 
 import math
-from typing import Any
 
-from forchbench.flow.plugin import trait
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.limits import free_memory
 
@@ -23,10 +21,6 @@ def estimate(dim: int, cells: int, degree: int, method: str) -> float:
     tables = 50 * (degree + 3) ** dim * dim * in_cell  # of basis functions, which count at high degree
     in_matrix, in_factor = WEIGHTS[method]
     return INTERPRETER + tables + cells * (1500 + in_matrix * in_cell**2) + in_factor * fill * on_facet**2
-
-
-def method_of(preconditioner: Any) -> str:
-    return "cholesky" if trait(preconditioner, "factorises") else "multigrid"
 
 
 def require(need: float, have: float, what: str) -> None:

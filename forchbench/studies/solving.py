@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from forchbench.flow.flow import Flow
-from forchbench.flow.spaces import Spaces
+from forchbench.flow.formulations import discretise
+from forchbench.flow.preconditioner import memory_method
 from forchbench.nonlinear.solution import LINEAR_SOLVERS, MAX_STEPS, TOLERANCE, Solution
 from forchbench.plugins.registry import Paths, Registry
 from forchbench.records.rows import FORMAT_VERSION, RESULTS
@@ -49,7 +50,7 @@ def solve(
         inner = registry.get("preconditioner", preconditioner or "augmented-lagrangian").make()
     if linear_solver not in LINEAR_SOLVERS:
         raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
-    method = linear_solver if inner is None else memory.method_of(inner)
+    method = linear_solver if inner is None else memory_method(inner)
     degree = degree if degree is None else numbers("degree", degree)[0]
     with ExitStack() as stack:
         if folder := None if out is None else Path(out):
@@ -64,7 +65,7 @@ def solve(
             degree = case.degree if degree is None else degree
         degree = degree or 0
         memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, method)
-        spaces = Spaces(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
+        spaces = discretise(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
         try:
             solution = Solution(spaces, linear_solver, inner, tolerance, max_steps)
         except NotConverged as error:

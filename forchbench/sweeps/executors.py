@@ -10,6 +10,7 @@ from itertools import groupby
 from multiprocessing.connection import wait
 
 from forchbench.flow.plugin import trait
+from forchbench.flow.preconditioner import memory_method
 from forchbench.records.rows import Row
 from forchbench.runtime import memory
 from forchbench.runtime.errors import InputError
@@ -32,7 +33,7 @@ def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, f
     for cell in cells:
         if (key := (cell.family, cell.preconditioner)) not in known:
             dim, size = trait(job.plugin("problem", cell), "size")(cell.n) or (2, 0)
-            method = memory.method_of(job.plugin("preconditioner", cell))
+            method = memory_method(job.plugin("preconditioner", cell))
             known[key] = memory.estimate(dim, size, cell.degree, method)
             what = f"{cell.preconditioner} on {cell.problem} at n = {cell.n}, degree {cell.degree},"
             memory.require(known[key], budget, what)

@@ -10,8 +10,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from forchbench.flow.plugin import KINDS, Problem, trait
-from forchbench.plugins.registry import Provider, Registry
+from forchbench.flow.plugin import Problem, trait
+from forchbench.plugins.registry import KINDS, Provider, Registry
 from forchbench.records.rows import PAPERS_ATOL, PAPERS_PROBLEMS
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.provenance import environment_digest

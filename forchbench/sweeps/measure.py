@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from forchbench.flow.formulations import discretise
 from forchbench.flow.plugin import trait
-from forchbench.flow.spaces import Spaces
-from forchbench.flow.tangent import Linearisation, SaddlePoint, TangentSystem, reused_seconds
+from forchbench.flow.saddle import SaddlePoint
+from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.krylov.direct import on_two_cores
 from forchbench.krylov.lanczos import SINGULAR, LanczosResult, dense_cond, lanczos
 from forchbench.krylov.minres import STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
@@ -34,7 +35,7 @@ class Prepared:
     """What the cells of one family share."""
 
     key: Any
-    linearisation: Linearisation
+    linearisation: TangentParts
     loads: Floats
     scalable: bool  # the state is given, so that it does not move with κ and F
     seconds: float
@@ -90,13 +91,13 @@ class Measurer:
             with _timed(row, "assembly_seconds"):
                 system, b, reused = self.assemble(cell)
                 saddle = SaddlePoint(system)
-            row.update(h=saddle.h, dofs=len(b), assembly_seconds=row["assembly_seconds"] + reused)
+            row.update(h=saddle.spaces.mesh.h, dofs=len(b), assembly_seconds=row["assembly_seconds"] + reused)
             if settings.dense and len(b) > DENSE_LIMIT:
                 raise ValueError(f"the dense cross-check takes at most {DENSE_LIMIT} DoFs")
             with _timed(row, "setup_seconds"):
                 operator = saddle.adopt(preconditioner.build(system))
-            row["setup_seconds"] += reused_seconds(system)
-            row["reused_seconds"] = reused + reused_seconds(system)
+            row["setup_seconds"] += sum(system.reused.values())
+            row["reused_seconds"] = reused + sum(system.reused.values())
             P = operator.matvec
             with (
                 _timed(row, "lanczos_seconds"),
@@ -115,7 +116,7 @@ class Measurer:
                 solve = minres(
                     saddle.apply,
                     P,
-                    saddle.project(b) if saddle.project else b,
+                    saddle.in_range(b),
                     rtol=settings.rtol,
                     atol=row["atol"],
                     max_iterations=settings.max_iterations,
@@ -149,14 +150,14 @@ class Measurer:
             raise Declined(f"the problem has r = {flow.r:g}")
         key: Any = cell.family
         if flow.state is not None:
-            spaces, (w, p) = Spaces(flow, discretisation, cell.degree), flow.state
+            spaces, (w, p) = discretise(flow, discretisation, cell.degree), flow.state
             flow.validate(spaces.order)
         else:
             key = key, cell.kappa, cell.forchheimer
-            spaces = Spaces(flow.scaled(cell.kappa, cell.forchheimer), discretisation, cell.degree)
+            spaces = discretise(flow.scaled(cell.kappa, cell.forchheimer), discretisation, cell.degree)
             solution = Solution(spaces)
             w, p = solution.velocity, solution.pressure
-        linearisation = Linearisation(spaces, w)
+        linearisation = TangentParts(spaces, w)
         loads = linearisation.manufactured_loads(p)
         return Prepared(key, linearisation, loads, flow.state is not None, perf_counter() - start)
 

@@ -1,0 +1,15 @@
+"""The kinds of discretisation, by the boundary condition that each takes as essential."""
+
+from forchbench.flow.dual import DualSpaces
+from forchbench.flow.flow import Flow
+from forchbench.flow.plugin import Discretisation, trait
+from forchbench.flow.spaces import Spaces
+from forchbench.runtime.errors import Declined, unknown
+
+FORMULATIONS: dict[str, type[Spaces]] = {"flux": DualSpaces}
+
+
+def discretise(flow: Flow, discretisation: Discretisation, degree: int) -> Spaces:
+    if (essential := trait(discretisation, "essential")) not in FORMULATIONS:
+        raise Declined(f"{discretisation.name}: {unknown('essential condition', essential, FORMULATIONS)}")
+    return FORMULATIONS[essential](flow, discretisation, degree)

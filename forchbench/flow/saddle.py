@@ -1,0 +1,61 @@
+"""A tangent system as the Krylov methods see it: on vectors of free velocity, then pressure DoFs."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from forchbench.flow.tangent import TangentSystem
+from forchbench.krylov.operators import BlockDiagonal, Operator, as_operator, block_diagonal
+from forchbench.runtime.arrays import Floats, Mask
+
+
+class SaddlePoint:
+    def __init__(self, system: TangentSystem) -> None:
+        self.spaces, self.A, self.B = system.parts.spaces, system.A, system.B
+        self.matrix = sp.block_array([[system.A, system.B.T.tocsr()], [system.B, None]], format="csr")
+        self.apply, self.project = self.matrix.__matmul__, self.in_range if self.spaces.flow.floats else None
+
+    @cached_property
+    def scales(self) -> list[Floats]:
+        """The natural size of each residual entry: √diag A, and √diag(B (diag A)⁻¹ Bᵀ)."""
+        diagonal = self.A.diagonal()
+        return [np.sqrt(diagonal), np.sqrt(self.B.power(2) @ (1 / diagonal))]
+
+    def scaled_residual(self, b: Floats, x: Floats) -> float:
+        """‖b − Ax‖ / ‖b‖ with each entry over its natural size: no units, and no preconditioner."""
+        scale = np.concatenate(self.scales)
+        left, whole = (float(np.linalg.norm(self.in_range(r) / scale)) for r in (b - self.apply(x), b))
+        return left / (whole or 1)
+
+    def in_range(self, residual: Floats) -> Floats:
+        """Take out the mean source, which no velocity can balance when the pressure floats."""
+        if not self.project:
+            return residual
+        one, integrals = self.spaces.constant, self.spaces.integrals
+        velocity, pressure = np.split(residual, [self.A.shape[0]])
+        return np.concatenate([velocity, pressure - integrals * ((one @ pressure) / (one @ integrals))])
+
+    def adopt(self, preconditioner: Any) -> Operator:
+        """What a plugin built, on free DoFs. NGSolve's own operators act on the essential ones too."""
+        operator, masks = as_operator(preconditioner), (self.spaces.free, self.spaces.free_pressure)
+        if operator.shape[0] == self.spaces.dofs:
+            return operator
+        if isinstance(operator, BlockDiagonal) and len(operator.blocks) == len(masks):
+            operator = block_diagonal(*map(_restricted, operator.blocks, masks))
+        if (operator := _restricted(operator, np.concatenate(masks))).shape[0] != self.spaces.dofs:
+            raise ValueError(
+                f"the preconditioner has size {operator.shape[0]}, but the system has "
+                f"{self.spaces.dofs} free DoFs out of {sum(map(len, masks))}"
+            )
+        return operator
+
+
+def _restricted(operator: Operator, keep: Mask) -> Operator:
+    def matvec(x: Floats) -> Floats:
+        padded = np.zeros(len(keep))
+        padded[keep] = x
+        return operator.matvec(padded)[keep]
+
+    return Operator(int(keep.sum()), matvec) if operator.shape[0] == len(keep) > keep.sum() else operator
