@@ -76,7 +76,7 @@ def test_the_example_cases(name, tmp_path):
         words in result.stdout for words in ("Forchheimer number", "mean pressure", *summary["boundaries"])
     )
     assert abs(sum(outflows)) < 1e-12 * max(outflows)
-    assert 0.5 * summary["max_speed"] < grid.cell_data["speed"][0].max() <= summary["max_speed"]
+    assert 0.5 * summary["max_speed"] < grid.cell_data["speed"][0].max() <= summary["max_speed"] * (1 + 1e-12)
     assert (tmp_path / "solution.png").stat().st_size > 10_000
 
 

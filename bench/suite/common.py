@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from forchbench.flow.saddle import SaddlePoint
 from forchbench.krylov.minres import minres
-from forchbench.plugins.registry import Registry
 from forchbench.studies.study import bundled_studies
-from forchbench.sweeps.grid import Settings, plan
+from forchbench.sweeps.grid import plan
 from forchbench.sweeps.measure import Measurer
+from forchbench.sweeps.request import OneCell
 
 F = TypeVar("F", bound=Callable[..., Any])
 ROBUST = [
@@ -52,15 +52,8 @@ class Stages:
     """One cell of the unit square, a stage at a time."""
 
     def __init__(self, preconditioner: str, n: int) -> None:
-        axes = {
-            "problem": "unit-square",
-            "discretisation": "rt",
-            "degree": 0,
-            "preconditioner": preconditioner,
-        }
-        self.job, (self.cell,) = plan(
-            axes | {"kappa": 1, "forchheimer": 1e4, "r": 3, "n": n}, {}, Registry(), Settings()
-        )
+        request = OneCell(preconditioner=preconditioner, kappa=1, forchheimer=1e4, r=3, n=n)
+        self.job, (self.cell,) = plan(request, request)
 
     def all(self) -> None:
         self.assemble()

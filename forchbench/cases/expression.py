@@ -1,7 +1,5 @@
 """Arithmetic in x, y and z. The text is parsed and walked; it is never executed."""
 
-from __future__ import annotations
-
 import ast
 import math
 import operator
@@ -11,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -46,7 +44,7 @@ class Expression:
     variables: frozenset[str]
 
     @classmethod
-    def parse(cls, text: str) -> Expression:
+    def parse(cls, text: str) -> Self:
         if len(text) > LONGEST:
             raise ValueError(f"an expression may have at most {LONGEST} characters")
         if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > DEEPEST:
@@ -154,13 +152,8 @@ def _alike(*values: Any) -> list[Any]:
 def _compare(op: ast.cmpop, difference: Any, tolerance: float) -> Any:
     if isinstance(op, ast.Lt | ast.Gt):
         return _call("where", difference if isinstance(op, ast.Gt) else -difference, 1.0, 0.0)
-    excess = (
-        -difference
-        if isinstance(op, ast.GtE)
-        else difference
-        if isinstance(op, ast.LtE)
-        else _call("abs", difference)
-    )
+    sign = {ast.GtE: -1, ast.LtE: 1}.get(type(op))
+    excess = sign * difference if sign else _call("abs", difference)
     beyond = _call("where", excess - tolerance, 1.0, 0.0)
     return beyond if isinstance(op, ast.NotEq) else 1 - beyond
 
@@ -168,11 +161,7 @@ def _compare(op: ast.cmpop, difference: Any, tolerance: float) -> Any:
 def _call(name: str, *arguments: Any) -> Any:
     special: dict[str, Any]
     if all(map(_is_numeric, arguments)):
-        special = {
-            "min": np.minimum,
-            "max": np.maximum,
-            "where": lambda c, a, b: np.where(np.greater(c, 0), a, b),
-        }
+        special = {"min": np.minimum, "max": np.maximum, "where": lambda c, a, b: np.where(c > 0, a, b)}
         return (special.get(name) or getattr(np, name))(*arguments)
     import ngsolve as ng
 

@@ -88,9 +88,6 @@ def _component(
     for index, part in enumerate(parts):
         if isinstance(part, Expression):
             function = as_cf(scales[index] * part.coefficient())
-            result = (
-                function
-                if (owner == index).all()
-                else IfPos(mesh.cellwise(1.0 * (owner == index)), function, result)
-            )
+            inside = 1.0 * (owner == index)
+            result = function if inside.all() else IfPos(mesh.cellwise(inside), function, result)
     return result

@@ -16,15 +16,8 @@ from forchbench.runtime.errors import InputError, unknown
 
 DARCY = 9.869233e-13
 UNITS = {"m2": 1.0, "D": DARCY, "mD": 1e-3 * DARCY}
-_UNIT_SPELLINGS = {
-    "m2": "m2",
-    "m^2": "m2",
-    "m²": "m2",
-    "d": "D",
-    "darcy": "D",
-    "md": "mD",
-    "millidarcy": "mD",
-}
+_UNIT_SPELLINGS = {"m2": "m2", "m^2": "m2", "m²": "m2", "d": "D", "darcy": "D", "md": "mD"}
+_UNIT_SPELLINGS["millidarcy"] = "mD"
 
 
 def _scalar(value: Any) -> float | Expression:
@@ -191,15 +184,8 @@ class CaseFile(Section):
 
 
 def key_name(parts: Iterable[Any]) -> str:
-    words = (
-        f"[{part + 1}]"
-        if isinstance(part, int)
-        else f".{part}"
-        if re.fullmatch(r"[\w-]+", part)
-        else f'."{part}"'
-        for part in parts
-    )
-    return "".join(words).lstrip(".")
+    keys = (part if isinstance(part, int) or re.fullmatch(r"[\w-]+", part) else f'"{part}"' for part in parts)
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
 
 
 def parse_case(text: str) -> CaseFile:
@@ -207,14 +193,9 @@ def parse_case(text: str) -> CaseFile:
         return CaseFile.model_validate(_parse_toml(text))
     except ValidationError as error:
         first = error.errors()[0]
-        cause = (
-            "this key is required"
-            if first["type"] == "missing"
-            else first["msg"].removeprefix("Value error, ")
-        )
-        cause = cause.replace("Input should be", "must be") + (
-            f", not {first['input']}" if cause.startswith("Input") else ""
-        )
+        cause = first["msg"].removeprefix("Value error, ").replace("Field required", "this key is required")
+        if cause.startswith("Input"):
+            cause = f"{cause.replace('Input should be', 'must be')}, not {first['input']}"
         raise InputError(": ".join(filter(None, [key_name(first["loc"]), cause]))) from error
 
 

@@ -16,9 +16,13 @@ import typer
 from typer import Argument, Option
 
 import forchbench
-from forchbench.command.flags import GRID, MEASURING, PLUGINS, RUNNING, MaxCond, Out, flag, for_library
+from forchbench.command.flags import MaxCond, Out, flag, flags_of, for_library
+from forchbench.records.rows import csv_text
+from forchbench.records.store import claim, replace_file
+from forchbench.reports.summaries import check_text, comparison_text, search_text, solution_text
 from forchbench.runtime.errors import Declined, InputError, NotConverged
 from forchbench.runtime.notices import notify
+from forchbench.sweeps.request import Execution, OneCell, Search, Sources, Sweep
 
 app = typer.Typer(
     help="Does this Darcy–Forchheimer solver stay robust as κ, F, r and h vary?",
@@ -29,22 +33,22 @@ app = typer.Typer(
 )
 
 
-def command(*groups: dict[str, Any]) -> Callable[[Callable[..., int]], None]:
-    """Register a function that returns its exit status. Those of the groups' flags that were given
-    reach it as keywords, ready for the library."""
-    flags = {name: annotation for group in groups for name, annotation in group.items()}
+def command(*records: Any, **more: Any) -> Callable[[Callable[..., int]], None]:
+    """Register a function that returns its exit status. Those of the records' keywords, and of `more` flags,
+    that were given reach it ready for the library."""
 
     def register(function: Callable[..., int]) -> None:
+        own = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
+        flags = more | {name: found for record in records for name, found in flags_of(record).items()}
+        flags = {name: found for name, found in flags.items() if name not in (p.name for p in own)}
+
         @wraps(function)
         def run(**given: Any) -> None:
             given = {name: value for name, value in given.items() if value is not None or name not in flags}
             raise typer.Exit(_guarded(lambda: function(**for_library(given, "jobs" in flags))))
 
-        own = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
-        shared = [
-            inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=a)
-            for n, a in flags.items()
-        ]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        shared = [inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in flags.items()]
         vars(run)["__signature__"] = inspect.Signature(own + shared)
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
         app.command(function.__name__.strip("_").replace("_", "-"))(run)
@@ -73,9 +77,8 @@ def _guarded(work: Callable[[], int]) -> int:
 
 def _status(rows: Any, max_cond: float | None, failing: bool = True) -> int:
     """Say what went wrong with any cells, and turn that into an exit status."""
-    for (status, message), group in list(
-        rows[rows["status"] != "ok"].groupby(["status", "message"], sort=False)
-    )[:10]:
+    faults = rows[rows["status"] != "ok"].groupby(["status", "message"], sort=False)
+    for (status, message), group in list(faults)[:10]:
         notify(f"{len(group)} cell(s) {status}: {message}")
     if max_cond is not None:
         tried = rows[rows["status"] != "skipped"]
@@ -86,7 +89,7 @@ def _status(rows: Any, max_cond: float | None, failing: bool = True) -> int:
     return int(failing and (rows["status"] == "failed").any())
 
 
-@command(GRID, PLUGINS, MEASURING, RUNNING)
+@command(Sweep)
 def sweep(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> int:
     """Measure cond and MINRES counts over a grid. Lists are comma-separated."""
     out = out or Path("out/sweep")
@@ -95,7 +98,7 @@ def sweep(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> int:
     return _status(rows, max_cond)
 
 
-@command(PLUGINS, RUNNING)
+@command(Sources, Execution)
 def run(
     study: Annotated[str, Argument(help="A bundled study's name, or the path of a script.")],
     out: Out = None,
@@ -127,33 +130,25 @@ def report(
 
 
 @command(
-    {
-        "degree": flag(int, "[default: the case's]"),
-        "discretisation": flag(str, "[default: the case's]"),
-        "linear_solver": flag(str, "hybrid, minres or direct. [default: hybrid]"),
-        "preconditioner": flag(str, "For minres. [default: augmented-lagrangian]"),
-        "tolerance": flag(float, "For Newton's relative residual. [default: 1e-10]"),
-        "max_steps": flag(int, "Newton's limit. [default: 40]"),
-    },
-    PLUGINS,
+    Sources,
+    degree=flag(int, "[default: the case's]"),
+    discretisation=flag(str, "[default: the case's]"),
+    linear_solver=flag(str, "hybrid, minres or direct. [default: hybrid]"),
+    preconditioner=flag(str, "For minres. [default: augmented-lagrangian]"),
+    tolerance=flag(float, "For Newton's relative residual. [default: 1e-10]"),
+    max_steps=flag(int, "Newton's limit. [default: 40]"),
 )
 def solve(case: Annotated[Path, Argument(help="A case file.")], out: Out = None, **keywords: Any) -> int:
     """Solve the nonlinear problem of a case file."""
-    from forchbench.reports.summaries import solution_text
-
     out = out or Path("out") / case.stem
     print(solution_text(forchbench.solve(case, out=out, **keywords).summary()))
     notify(f"Wrote summary.json, solution.vtu and solution.png to {out}.")
     return 0
 
 
-@command(
-    {"budget": flag(int, "The most cells to measure. [default: 100]")}, GRID, PLUGINS, MEASURING, RUNNING
-)
+@command(Search)
 def worst_case(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> int:
     """Search ranges, as in --kappa 1e-9:1e4, for the largest condition number."""
-    from forchbench.reports.summaries import search_text
-
     out = out or Path("out/worst-case")
     rows = forchbench.worst_case(out=out, **keywords)
     forchbench.report(rows, out, plots=False)
@@ -161,28 +156,22 @@ def worst_case(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> in
     return _status(rows, max_cond)
 
 
-@command(GRID, PLUGINS, MEASURING)
+@command(OneCell)
 def plot_cell(out: Out = None, **keywords: Any) -> int:
     """Plot one cell's MINRES residuals and estimated spectrum."""
-    from forchbench.records.store import claim
-
     with claim(out := out or Path("out/cell")):
         forchbench.plot_cell(**keywords).savefig(out / "cell.png", dpi=100)
     print(out / "cell.png")
     return 0
 
 
-@command(PLUGINS)
+@command(Sources)
 def check(
     plugin: Annotated[str | None, Argument(help="A name or a file. [default: all]")] = None,
     out: Annotated[Path | None, Option(help="Write all findings to check.csv here.", metavar="DIR")] = None,
     **keywords: Any,
 ) -> int:
     """Test a plugin against its contract."""
-    from forchbench.records.rows import csv_text
-    from forchbench.records.store import claim, replace_file
-    from forchbench.reports.summaries import check_text
-
     with claim(out) if out else nullcontext():
         findings = forchbench.check(plugin, **keywords)
         if out:
@@ -192,21 +181,17 @@ def check(
 
 
 @command(
-    {
-        "tolerance": flag(float, "Relative change of cond to let pass. [default: 0.01]"),
-        "iteration_tolerance": flag(int, "Change of the MINRES count to let pass. [default: 1]"),
-    }
+    tolerance=flag(float, "Relative change of cond to let pass. [default: 0.01]"),
+    iteration_tolerance=flag(int, "Change of the MINRES count to let pass. [default: 1]"),
 )
 def compare(old: Path, new: Path, **keywords: Any) -> int:
     """List the cells that got worse or better between two results."""
-    from forchbench.reports.summaries import comparison_text
-
     changes = forchbench.compare(old, new, **keywords)
     print(comparison_text(changes))
     return int((changes["change"] == "worse").any())
 
 
-@command(PLUGINS)
+@command(Sources)
 def list_(**keywords: Any) -> int:
     """List plugins and studies."""
     from tabulate import tabulate
@@ -215,19 +200,11 @@ def list_(**keywords: Any) -> int:
     from forchbench.studies.study import bundled_studies, summary
 
     rows = [
-        (
-            p.kind,
-            p.cls.name,
-            " ".join([p.summary, *(f"[{name}={value}]" for name, value in p.defaults.items())]),
-        )
+        (p.kind, p.cls.name, " ".join([p.summary, *(f"[{name}={x}]" for name, x in p.defaults.items())]))
         for p in Registry(keywords.get("plugins", ())).all()
     ]
-    print(
-        tabulate(
-            rows + [("study", name, summary(path)) for name, path in bundled_studies().items()],
-            tablefmt="plain",
-        )
-    )
+    rows += [("study", name, summary(path)) for name, path in bundled_studies().items()]
+    print(tabulate(rows, tablefmt="plain"))
     return 0
 
 

@@ -1,11 +1,9 @@
 """One Darcy–Forchheimer problem: a mesh, coefficients and boundary data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from ngsolve import specialcf
@@ -56,7 +54,7 @@ class Flow:
             clash = [name for name in names if shared[self.mesh.boundaries[name]].any()]
             raise InputError(f"two conditions are given on the same facets: see {' and '.join(clash)}")
 
-    def scaled(self, kappa: float, forchheimer: float) -> Flow:
+    def scaled(self, kappa: float, forchheimer: float) -> Self:
         """The same flow with κ and F multiplied."""
         return replace(
             self, kappa=kappa * as_field(self.kappa), forchheimer=forchheimer * as_field(self.forchheimer)

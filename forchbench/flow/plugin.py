@@ -57,9 +57,7 @@ class Discretisation(Plugin):
 
     def spaces(self, mesh: Any, degree: int, flux_boundary: Any) -> tuple[Any, Any]:
         """NGSolve's velocity and pressure spaces, with the velocity essential on `flux_boundary`."""
-        raise NotImplementedError(
-            f"{type(self).__name__} must define spaces(self, mesh, degree, flux_boundary)"
-        )
+        raise NotImplementedError(f"{self.name} must define spaces(self, mesh, degree, flux_boundary)")
 
     def coupling(self, u: Any, q: Any) -> Any:
         """The integrand of B."""

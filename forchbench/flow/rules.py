@@ -31,7 +31,7 @@ class Rule:
         return None
 
 
-def _positive_definite(values: Floats) -> Mask:
+def _definite(values: Floats) -> Mask:
     """Which of the scalars or flattened tensors along the last axis are finite, symmetric and positive."""
     good = np.isfinite(values).all(axis=-1) & (values[..., 0] > 0)
     dim = round(values.shape[-1] ** 0.5)
@@ -47,9 +47,6 @@ def _positive_definite(values: Floats) -> Mask:
         return good & (abs(unit[..., 0, 1]) < 1) & (np.linalg.det(unit) > 0)
 
 
-POSITIVE = Rule(
-    "finite and positive (from 1e-100 to 1e100; for a tensor: symmetric positive definite)",
-    _positive_definite,
-)
+POSITIVE = Rule("finite and positive (1e-100 to 1e100; a tensor, symmetric positive definite)", _definite)
 NON_NEGATIVE = Rule("finite and ≥ 0", lambda values: (np.isfinite(values) & (values >= 0)).all(axis=-1))
 FINITE = Rule("finite", lambda values: np.isfinite(values).all(axis=-1))

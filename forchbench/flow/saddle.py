@@ -15,7 +15,7 @@ class SaddlePoint:
     def __init__(self, system: TangentSystem) -> None:
         self.spaces, self.A, self.B = system.parts.spaces, system.A, system.B
         self.matrix = sp.block_array([[system.A, system.B.T.tocsr()], [system.B, None]], format="csr")
-        self.apply, self.project = self.matrix.__matmul__, self.in_range if self.spaces.flow.floats else None
+        self.apply, self.floats = self.matrix.__matmul__, self.spaces.flow.floats
 
     @cached_property
     def scales(self) -> list[Floats]:
@@ -31,7 +31,7 @@ class SaddlePoint:
 
     def in_range(self, residual: Floats) -> Floats:
         """Take out the mean source, which no velocity can balance when the pressure floats."""
-        if not self.project:
+        if not self.floats:
             return residual
         one, integrals = self.spaces.constant, self.spaces.integrals
         velocity, pressure = np.split(residual, [self.A.shape[0]])

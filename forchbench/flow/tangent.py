@@ -34,14 +34,10 @@ class TangentParts:
 
     def __init__(self, spaces: Spaces, state: Coefficient, slowest: float = 0.0) -> None:
         self.spaces, self.state, (u, v) = spaces, as_cf(state), spaces.velocity.TnT()
-        self.darcy, self.inertia = (
-            darcy_resistance(spaces.flow),
-            inertial_tangent(spaces.flow, self.state, slowest),
-        )
-        darcy, form = (
-            assemble_matrix((self.darcy * u) * v * spaces.dx, free=False),
-            (self.inertia * u) * v * spaces.dx,
-        )
+        self.darcy = darcy_resistance(spaces.flow)
+        self.inertia = inertial_tangent(spaces.flow, self.state, slowest)
+        darcy = assemble_matrix((self.darcy * u) * v * spaces.dx, free=False)
+        form = (self.inertia * u) * v * spaces.dx
         # With F = 0, NGSolve simplifies u and v out of the form.
         inertia = assemble_matrix(form, free=False) if form.GetProxies(trial=True) else 0 * darcy
         self.full_diagonal = darcy.diagonal() + inertia.diagonal()

@@ -1,11 +1,9 @@
 """A mesh with its named parts, and its twin in NGSolve."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import permutations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from ngsolve import L2, VOL, GridFunction, IntegrationRule
@@ -32,7 +30,7 @@ class Mesh(Cells):
         return {name: value for name, value in vars(self).items() if name not in ("ngsolve", "first_point")}
 
     @classmethod
-    def box(cls, lengths: Iterable[float], counts: Iterable[int]) -> Mesh:
+    def box(cls, lengths: Iterable[float], counts: Iterable[int]) -> Self:
         """A box with sides left/right (x), bottom/top (y) and back/front (z).
 
         Squares are cut from upper left to lower right, cubes into six round the main diagonal.
@@ -54,12 +52,12 @@ class Mesh(Cells):
         return mesh
 
     @classmethod
-    def from_ngsolve(cls, mesh: Any) -> Mesh:
+    def from_ngsolve(cls, mesh: Any) -> Self:
         """The straight-sided copy of an NGSolve mesh of triangles or tetrahedra."""
         return cls.from_raw(from_netgen(mesh.ngmesh))
 
     @classmethod
-    def from_raw(cls, raw: RawMesh) -> Mesh:
+    def from_raw(cls, raw: RawMesh) -> Self:
         """The checked mesh of what a mesher wrote."""
         points, number, cells, regions = raw.domain()
         mesh = cls(points, number[cells], regions)

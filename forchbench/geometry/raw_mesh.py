@@ -66,7 +66,6 @@ class RawMesh:
         a, b, c = np.moveaxis(self.points[halves][..., :2], 3, 0)
         areas = (b - a)[..., 0] * (c - a)[..., 1] - (b - a)[..., 1] * (c - a)[..., 0]
         smaller = (areas * np.sign(areas.sum(axis=2, keepdims=True))).min(axis=2)
-        second = smaller[:, 1] > smaller[:, 0] + 1e-6 * abs(areas[:, 0]).sum(
-            axis=1
-        )  # a tie is not left to round-off
+        margin = 1e-6 * abs(areas[:, 0]).sum(axis=1)  # a tie is not left to round-off
+        second = smaller[:, 1] > smaller[:, 0] + margin
         return halves[np.arange(len(halves)), second.astype(int)].reshape(-1, 3)

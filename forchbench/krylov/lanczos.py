@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forchbench.krylov.operators import Apply
+from forchbench.krylov.operators import Apply, unchanged
 from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lanczos_process, norm
 from forchbench.krylov.soundness import SINGULAR_PRECONDITIONER, Witness, round_off
 from forchbench.runtime.arrays import Floats
@@ -60,7 +60,7 @@ def lanczos(
     tolerance: float,
     max_steps: int,
     seed: int,
-    project: Apply | None = None,
+    project: Apply = unchanged,
 ) -> LanczosResult:
     """Estimate the extremes of |λ|. `scales` gives, block by block, the natural size of a residual.
 
@@ -78,9 +78,9 @@ def lanczos(
     estimates = {0: 0.0}
     evidence, checkpoint = max(1e7, 300 * sum(map(len, scales))), 2
     try:
-        rng, onto_range = np.random.default_rng(seed), project or (lambda r: r)
-        r, z, amplitude = _start(P, scales, rng, onto_range)
-        if (error := round_off(A, P, z, rng, onto_range)) > max(tolerance, HARMLESS_ROUND_OFF):
+        rng = np.random.default_rng(seed)
+        r, z, amplitude = _start(P, scales, rng, project)
+        if (error := round_off(A, P, z, rng, project)) > max(tolerance, HARMLESS_ROUND_OFF):
             raise Breakdown(ROUND_OFF.format(error))
         _require_symmetry(P, r, z, r * rng.standard_normal(len(r)))
         witness = Witness(r, norm(r, z), amplitude)

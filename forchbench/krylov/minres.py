@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from forchbench.krylov.operators import Apply
+from forchbench.krylov.operators import Apply, unchanged
 from forchbench.krylov.process import (
     CONVERGED,
     ITERATION_LIMIT,
@@ -49,7 +49,7 @@ def minres(
     rtol: float,
     atol: float = 0.0,
     max_iterations: int,
-    project: Apply | None = None,
+    project: Apply = unchanged,
     accept: Callable[[Floats], bool] = lambda x: True,
 ) -> MinresResult:
     """Solve Ax = b from x = 0, until the recomputed ‖b − Ax‖_P ≤ atol + rtol ‖b‖_P.
@@ -71,7 +71,7 @@ def minres(
                 history.append(estimate / initial)
                 if estimate <= target and (estimate <= HOPELESS * target or accept(x)):
                     break
-            r = project(b - A(x)) if project else b - A(x)
+            r = project(b - A(x))
             z = P(r)
             before, size = size, norm(r, z)
             residual = size / initial

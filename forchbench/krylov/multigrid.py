@@ -49,9 +49,8 @@ def amg(matrix: Sparse, *, light: bool = False) -> Operator:
 
     matrix, roots = as_csr(matrix.copy()), np.sqrt(abs(matrix.diagonal()))
     # Entries that are zero but for round-off would fill the coarse levels.
-    matrix.data[
-        abs(matrix.data) < 1e-14 * np.repeat(roots, np.diff(matrix.indptr)) * roots[matrix.indices]
-    ] = 0
+    sizes = np.repeat(roots, np.diff(matrix.indptr)) * roots[matrix.indices]
+    matrix.data[abs(matrix.data) < 1e-14 * sizes] = 0
     matrix.eliminate_zeros()
     levels = ruge_stuben_solver(
         matrix,

@@ -12,6 +12,10 @@ from forchbench.runtime.arrays import Floats
 Apply = Callable[[Floats], Floats]
 
 
+def unchanged(x: Floats) -> Floats:
+    return x
+
+
 class Operator:
     """A square linear map given by its action. SciPy accepts it wherever it takes a LinearOperator.
 

@@ -36,7 +36,7 @@ def norm(r: Floats, z: Floats) -> float:
     return math.sqrt(square)
 
 
-def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply | None = None) -> Iterator[Step]:
+def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply) -> Iterator[Step]:
     """Yield the steps of the recurrence β_{k+1} v_{k+1} = A z_k − α_k v_k − β_k v_{k−1}.
 
     Here z_k = P v_k, the v_k are orthonormal in the P inner product, and v_1 ∝ r, with z = P r.
@@ -48,9 +48,7 @@ def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply | N
         r = A(direction) - beta * previous
         alpha = float(r @ direction)
         r -= alpha * v
-        if project:
-            r = project(r)
-        z = P(r)
+        z = P(r := project(r))
         beta, previous = norm(r, z), v
         yield Step(alpha, beta, direction, r)
 

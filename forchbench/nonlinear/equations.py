@@ -86,10 +86,5 @@ class Equations:
     def fastest(self, u: Floats) -> float:
         """The largest speed where F > 0, or anywhere if the problem is linear."""
         mesh, speed = self.spaces.mesh, Norm(grid_function(self.spaces.velocity, u))
-        return max(
-            (
-                sample(speed, mesh, self.spaces.points, b)[..., 0].T
-                * (self.linear | (self.forchheimer[:, b] > 0))
-            ).max()
-            for b in batches(len(mesh.cells))
-        )
+        counted, points = self.linear | (self.forchheimer.T > 0), self.spaces.points
+        return max((sample(speed, mesh, points, b)[..., 0] * counted[b]).max() for b in batches(len(counted)))

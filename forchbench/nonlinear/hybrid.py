@@ -51,11 +51,8 @@ class Hybrid:
     def __call__(self, step: Step) -> tuple[Floats, Floats, Floats]:
         equations, A = self._equations, self._equations.tangent(step.state, step.slowest)
         diagonal = equations.gather(np.einsum("cii->ci", A))
-        dofs, sign, mass = (
-            equations.cell_dofs,
-            equations.orientation,
-            step.mass[equations.spaces.pressure_dofs],
-        )
+        dofs, sign = equations.cell_dofs, equations.orientation
+        mass = step.mass[equations.spaces.pressure_dofs]
         Z, compliance = self._kernel, np.empty((len(A), *[self._kernel.shape[1]] * 2))
         stiffness, local, pressure = np.empty(dofs.shape), np.empty(dofs.shape), np.empty_like(mass)
 
@@ -125,10 +122,8 @@ class Hybrid:
         position[self._multipliers.ravel()[tied]] = tied
         sides, local = position // reference.facet_dofs.shape[1], position % len(self._facet)
         values = (reference.hat_fluxes.reshape(-1, mesh.dim) * self._outward[:, None])[local]
-        hats = sp.csr_array(
-            (values.ravel(), mesh.side_vertices(sides).ravel(), mesh.dim * np.arange(self._size + 1)),
-            shape=(self._size, len(mesh.points)),
-        )
+        entries = values.ravel(), mesh.side_vertices(sides).ravel(), mesh.dim * np.arange(self._size + 1)
+        hats = sp.csr_array(entries, shape=(self._size, len(mesh.points)))
         free = np.zeros(len(mesh.points), bool)
         free[mesh.cells] = True
         free[mesh.side_vertices(mesh.outer[mesh.outer_mask(self._equations.flow.pressure)])] = False

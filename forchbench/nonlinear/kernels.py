@@ -67,19 +67,13 @@ class CellEquations(Equations):
     def _integrate(self, tensor: Floats, batch: slice) -> Floats:
         """(Tφ, φ) on each cell, for T pulled back to the reference cell and indexed (pair, point, cell)."""
         if self._products is None:
-            basis, full = (
-                self.spaces.reference.velocity,
-                np.empty((*self._metric.shape[:2], *tensor.shape[1:])),
-            )
+            basis = self.spaces.reference.velocity
+            full = np.empty((*self._metric.shape[:2], *tensor.shape[1:]))
             for entry, (i, j) in zip(tensor, self._pairs, strict=True):
                 full[i, j] = full[j, i] = entry * self._volumes[batch]
             cells = np.moveaxis(full, -1, 0)
-            return np.array(
-                [
-                    np.einsum("miq,ijq->mjq", basis, T).reshape(self._size, -1) @ self._weighted_basis
-                    for T in cells
-                ]
-            )
+            fluxes = (np.einsum("miq,ijq->mjq", basis, T).reshape(self._size, -1) for T in cells)
+            return np.array([flux @ self._weighted_basis for flux in fluxes])
         matrices = tensor.reshape(len(self._products), -1).T @ self._products.reshape(len(self._products), -1)
         matrices *= self._volumes[batch, None]
         return matrices.reshape(-1, self._size, self._size)

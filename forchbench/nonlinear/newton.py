@@ -123,10 +123,8 @@ def _typical_speed(equations: Equations) -> float:
     force = equations.pressure_range / length
     if equations.flow.force is not None:  # the pressure takes up about half
         force += np.linalg.norm(sample(equations.flow.force, mesh, mesh.shape.centre), axis=2).mean() / 2
-    return (
-        max(abs(equations.supplies).sum() / length ** (mesh.dim - 1), _speed_driven_by(force, equations))
-        or 1.0
-    )
+    supplied = abs(equations.supplies).sum() / length ** (mesh.dim - 1)
+    return max(supplied, _speed_driven_by(force, equations)) or 1.0
 
 
 def _drag(equations: Equations, speed: float) -> float:

@@ -147,6 +147,5 @@ class _SumNorm:
         count = len(self._forms) - 1
         parts = np.split(self._inverse.matvec(np.tile(self._forms[self._cheapest] @ q, count)), count)
         parts.insert(self._cheapest, q - sum(parts))
-        return float(
-            sum(part @ (form @ part) for part, form in zip(parts, self._forms, strict=True))
-        ) ** 0.5, parts
+        energies = (part @ (form @ part) for part, form in zip(parts, self._forms, strict=True))
+        return float(sum(energies)) ** 0.5, parts

@@ -19,12 +19,8 @@ def write_vtu(flow: Flow, velocity: Any, pressure: Any, degree: int, path: Path)
 
     mesh, data = flow.mesh, {}
     points, weights = mesh.shape.quadrature(degree + 1)
-    fields = {
-        "velocity": velocity,
-        "pressure": pressure,
-        "kappa": mean(flow.kappa),
-        "forchheimer": flow.forchheimer,
-    }
+    fields = {"velocity": velocity, "pressure": pressure, "kappa": mean(flow.kappa)}
+    fields["forchheimer"] = flow.forchheimer
     for name, field in fields.items():
         means = np.concatenate(
             [weights / weights.sum() @ sample(field, mesh, points, b) for b in batches(len(mesh.cells))]

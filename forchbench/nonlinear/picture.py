@@ -26,15 +26,8 @@ def picture(x: Floats, y: Floats, velocity: Floats, pressure: Floats, kappa: Flo
         figure.subplots(rows, 4 // rows).flat, shown, strict=True
     ):
         faint = 0.15 if label == "streamlines" else 1
-        image = panel.imshow(
-            values,
-            colours,
-            scale,
-            aspect=aspect,
-            alpha=faint,
-            origin="lower",
-            extent=(x[0], x[-1], y[0], y[-1]),
-        )
+        frame = {"aspect": aspect, "origin": "lower", "extent": (x[0], x[-1], y[0], y[-1])}
+        image = panel.imshow(values, colours, scale, alpha=faint, **frame)
         if label == "streamlines" and np.nansum(speed) > 0:
             u, v = (np.ma.masked_invalid(velocity[..., k]) for k in (0, 1))
             style = {"linewidth": 0.8, "arrowsize": 0.6, "density": 1.4}

@@ -83,11 +83,7 @@ class Solution:
             name: {"outflow": self.outflow(name), "mean_pressure": self.mean_pressure(name)}
             for name in self.flow.mesh.boundaries
         }
-        return {
-            "converged": True,
-            **{name: getattr(self, name) for name in figures},
-            "boundaries": boundaries,
-        }
+        return {"converged": True} | {key: getattr(self, key) for key in figures} | {"boundaries": boundaries}
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Each cell's mean velocity, speed, pressure, κ and F, for ParaView."""

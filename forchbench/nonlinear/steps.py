@@ -15,7 +15,7 @@ from forchbench.krylov.direct import lu
 from forchbench.krylov.minres import minres
 from forchbench.runtime.arrays import Floats
 
-MINRES_LIMIT = 2000
+LIMIT = 2000  # iterations
 
 
 @dataclass
@@ -40,13 +40,11 @@ def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepS
         saddle, free = SaddlePoint(system), np.concatenate([spaces.free, spaces.free_pressure])
         b = saddle.in_range(np.concatenate([step.momentum, step.mass])[free])
         if preconditioner is None:
-            x = _direct(saddle, b, spaces)
+            x = _direct(saddle, b)
         else:
             P = saddle.adopt(preconditioner.build(system)).matvec
             rtol = min(step.tolerance, 1e-8)  # a plugin's norm need not be the one that Newton works in
-            result = minres(
-                saddle.apply, P, b, rtol=rtol, max_iterations=MINRES_LIMIT, project=saddle.project
-            )
+            result = minres(saddle.apply, P, b, rtol=rtol, max_iterations=LIMIT, project=saddle.in_range)
             if not result.residual <= 1e-3:
                 raise ArithmeticError(f"MINRES with {preconditioner.name} failed: {result.status}")
             x = result.x
@@ -57,10 +55,10 @@ def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepS
     return solve
 
 
-def _direct(saddle: SaddlePoint, b: Floats, spaces: Spaces) -> Floats:
+def _direct(saddle: SaddlePoint, b: Floats) -> Floats:
     """Equilibrated first, because the two blocks' units differ."""
     scale = sp.diags_array(1 / np.concatenate(saddle.scales))
     matrix = scale @ saddle.matrix @ scale
-    if saddle.project:  # tie one pressure down: the first is a cell's mean
-        matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == spaces.free.sum()))
+    if saddle.floats:  # tie one pressure down: the first is a cell's mean
+        matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == saddle.A.shape[0]))
     return scale @ lu(matrix).matvec(scale @ b)

@@ -1,15 +1,15 @@
 """Does a plugin keep its contract?"""
 
-from __future__ import annotations
-
 import math
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from ngsolve import CF, Norm, cos, sin, x, y, z
 
 from forchbench.flow.flow import Flow
@@ -25,9 +25,6 @@ from forchbench.plugins.registry import Paths, Provider, Registry, from_path, ki
 from forchbench.runtime.errors import Declined, InputError, unknown
 from forchbench.runtime.parallel import threads
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 Finding = tuple[str, bool, str]  # a property, whether it holds, and the measurement
 Trial = tuple[str, Callable[[], Iterator[Finding]]]  # a setting, and the tests to run in it
 ROUND_OFF, RATE_SLACK = 1e-8, 0.2
@@ -40,22 +37,17 @@ SYSTEMS = [
 ]
 
 
-def check(plugin: Any = None, plugins: Paths = ()) -> pd.DataFrame:
+def check(plugin: str | type | os.PathLike[str] | None = None, plugins: Paths = ()) -> pd.DataFrame:
     """Test a plugin (a name, a class or a file), or all of them. One row for each property and setting.
 
     `status` is "ok", "failed", or "skipped" where the plugin declined.
     """
-    import pandas as pd
-
     registry, rows = Registry(plugins), []
     trials = {"problem": _problem, "discretisation": _discretisation, "preconditioner": _preconditioner}
     with threads(1), np.errstate(all="ignore"):
         for provider in _select(plugin, registry):
-            found = [
-                (setting, *outcome)
-                for setting, test in trials[provider.kind](provider, registry)
-                for outcome in _run(test)
-            ]
+            tests = trials[provider.kind](provider, registry)
+            found = [(setting, *outcome) for setting, test in tests for outcome in _run(test)]
             if all(status == "skipped" for _, _, status, _ in found):
                 found.append(("any", "runs", "failed", "it declined every setting, so nothing was checked"))
             rows += [(provider.cls.name, *row) for row in found]
@@ -125,12 +117,8 @@ def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
             flow = Flow(mesh, 1, 1, 3, force, source, pressure, inflow={"left": u})
             solution = Solution(discretise(flow, plugin, degree))
             norms = Norms(flow, degree + 1)
-            errors.append(
-                (
-                    norms.weighted_velocity(solution.velocity - u, 0)[0],
-                    norms.plain(u, 0, solution.pressure - p)[1],
-                )
-            )
+            e_u, e_p = solution.velocity - u, solution.pressure - p
+            errors.append((norms.weighted_velocity(e_u, 0)[0], norms.plain(u, 0, e_p)[1]))
         for name, stated, coarse, fine in zip(
             ("velocity", "pressure"), trait(plugin, "rates")(degree), *errors, strict=True
         ):

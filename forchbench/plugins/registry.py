@@ -76,9 +76,8 @@ class Provider:
         try:
             return self.cls(**options or {})
         except Exception as error:
-            raise InputError(
-                f"{self.cls.name}: {error if isinstance(error, InputError) else describe(error)}"
-            ) from error
+            cause = error if isinstance(error, InputError) else describe(error)
+            raise InputError(f"{self.cls.name}: {cause}") from error
 
 
 class Registry:
@@ -93,9 +92,7 @@ class Registry:
     def _add(self, provider: Provider, origin: str) -> None:
         kind, name = provider.kind, provider.cls.name
         if self._providers.setdefault((kind, name), provider).digest != provider.digest:
-            raise InputError(
-                f"{origin}: there is already a {kind} named '{name}'; give this one another name"
-            )
+            raise InputError(f"{origin}: there is already a {kind} named '{name}'; rename this one")
 
     def all(self) -> list[Provider]:
         for origin, provider in _installed_plugins():
@@ -119,12 +116,9 @@ def from_path(path: Path) -> list[Provider]:
     """The plugins in a file, or in a folder and those below it."""
     files = [path]
     if path.is_dir():
-        visible = (
-            f for f in path.rglob("*.py") if not any(part[0] in "._" for part in f.relative_to(path).parts)
-        )
-        files = sorted(
-            file for file in visible if b"class " in file.read_bytes()
-        )  # a script there is not run
+        inside = (file.relative_to(path) for file in path.rglob("*.py"))
+        visible = (path / file for file in inside if not any(part[0] in "._" for part in file.parts))
+        files = sorted(file for file in visible if b"class " in file.read_bytes())  # a script is not run
     providers = [
         Provider(partial(_class_in, source, name), source.digest + name)
         for source in map(Source.read, files)

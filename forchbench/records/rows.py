@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from forchbench.records.axes import AXES, IN_TABLE, SERIES
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.text import is_number, read_text, to_float
 
@@ -32,15 +33,15 @@ COLUMNS: dict[str, type] = {
     **{"options": str, "minres_converged": bool, "dense_cond": float},
     **dict.fromkeys(["scaled_residual", *TOLERANCES], float),
 }
-SERIES = ["problem", "discretisation", "degree", "preconditioner", "options"]  # one table each
-AXES = ["r", "kappa", "forchheimer", "n"]
-REQUIRED = [*SERIES[:-1], *AXES, "cond", "cond_converged", "iterations", "status"]
+COLUMNS |= {name: axis.value for name, axis in AXES.items()}  # a new one comes last, and moves no other
+REQUIRED = [*AXES, "cond", "cond_converged", "iterations", "status"]
 CONVERGENCE_REQUIRED = ["degree", "n", "h", "dofs", "velocity_error", "pressure_error"]
 TRUTHS = dict.fromkeys(["true", "1", "yes", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"], True)
 TRUTHS |= dict.fromkeys(["false", "0", "no", "falsch", "faux", "falso", "onwaar", ""], False)
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 Row: TypeAlias = dict[str, Any]
+Frame: TypeAlias = "pd.DataFrame"  # pandas is imported only when there are rows to put in one
 Results: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 
 
@@ -126,14 +127,8 @@ def _recover_tolerances(frame: pd.DataFrame, settings: Any) -> None:
 def _split(text: str, path: Path) -> dict[int, list[str]]:
     """The fields of the header and of each row, by line number. Titles and blank lines are dropped."""
     lines = io.StringIO(text).readlines()
-    start = next(
-        (
-            k
-            for k, line in enumerate(lines)
-            if re.search(r"(?i)\bdegree\b.*[,;\t|]|[,;\t|].*\bdegree\b", line)
-        ),
-        None,
-    )
+    header = re.compile(r"(?i)\bdegree\b.*[,;\t|]|[,;\t|].*\bdegree\b")
+    start = next((k for k, line in enumerate(lines) if header.search(line)), None)
     if start is None:
         raise InputError(f"{path}: no header row with the columns of a results.csv")
     reader = csv.reader(lines[start:], delimiter=max(",;\t|", key=lines[start].count), skipinitialspace=True)
@@ -196,7 +191,7 @@ def _checked(rows: Mapping[int, Row], path: Path) -> pd.DataFrame:
     seen: dict[tuple[Any, ...], int] = {}
     for line, row in rows.items():
         row["status"] = status = row.get("status", "").lower()
-        needed = [*SERIES[:-1], *AXES] + ["cond", "iterations"] * (status in STATUSES[:2])
+        needed = [*AXES] + ["cond", "iterations"] * (status in STATUSES[:2])
         if status not in STATUSES:
             raise InputError(f"{path}, line {line}: the status {status!r} is none of {', '.join(STATUSES)}")
         for name in needed:
@@ -205,7 +200,7 @@ def _checked(rows: Mapping[int, Row], path: Path) -> pd.DataFrame:
         if row.get("cond", 1) == 0 or row["kappa"] == 0 or row["n"] < 1:
             raise InputError(f"{path}, line {line}: cond, kappa or n is zero; was the column rounded?")
         row.setdefault("minres_converged", status == "ok")
-        first = seen.setdefault(tuple(row.get(name) for name in SERIES + AXES), line)
+        first = seen.setdefault(tuple(row.get(name) for name in SERIES + IN_TABLE), line)
         if first != line:
             raise InputError(f"{path}: lines {first} and {line} are the same cell; was a column rounded?")
     return to_frame(list(rows.values()))

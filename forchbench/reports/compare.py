@@ -1,24 +1,18 @@
 """Which cells got worse or better between two sweeps?"""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from forchbench.records.rows import AXES, SERIES, TOLERANCES, Results, load
+from forchbench.records.axes import IN_TABLE, SERIES
+from forchbench.records.rows import TOLERANCES, Frame, Results, load
 from forchbench.reports import notation
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.notices import notify
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 STANDING = {"ok": 2, "not-converged": 1, "skipped": 0, "failed": 0}
 
 
-def compare(
-    old: Results, new: Results, *, tolerance: float = 0.01, iteration_tolerance: int = 1
-) -> pd.DataFrame:
+def compare(old: Results, new: Results, *, tolerance: float = 0.01, iteration_tolerance: int = 1) -> Frame:
     """The cells that changed, with `change` ("worse" or "better") and both entries as a table shows them.
 
     A cell is worse if cond rose by more than the relative `tolerance`, if MINRES took more than
@@ -39,16 +33,9 @@ def compare(
     for key, was in before.items():
         now = after.get(key)
         if change := _change(was, now, tolerance, iteration_tolerance):
-            cell = {name: getattr(was, name) for name in SERIES + AXES}
-            records.append(
-                cell
-                | {
-                    "change": change,
-                    "old": notation.entry(was),
-                    "new": notation.entry(now) if now else "missing",
-                }
-            )
-    changes = pd.DataFrame(records, columns=[*SERIES, *AXES, "change", "old", "new"])
+            entries = notation.entry(was), notation.entry(now) if now else "missing"
+            records.append([*(getattr(was, name) for name in SERIES + IN_TABLE), change, *entries])
+    changes = pd.DataFrame(records, columns=[*SERIES, *IN_TABLE, "change", "old", "new"])
     changes.attrs["notes"] = notes
     for note in notes:
         notify(f"Notice: {note}")
@@ -61,10 +48,12 @@ def _by_cell(results: Results) -> dict[tuple[Any, ...], Any]:
     if "cond" not in rows:
         raise InputError("compare takes the results of sweeps, not of a convergence study")
     # A spreadsheet keeps 15 digits.
-    return {
-        (*(getattr(row, name) for name in SERIES), *(f"{getattr(row, axis):.12g}" for axis in AXES)): row
-        for row in rows.itertuples()
-    }
+    keys = zip(
+        *(rows[name] for name in SERIES),
+        *(rows[axis].map("{:.12g}".format) for axis in IN_TABLE),
+        strict=True,
+    )
+    return dict(zip(keys, rows.itertuples(), strict=True))
 
 
 def _change(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> str | None:
@@ -72,9 +61,8 @@ def _change(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> s
         return "worse" if fall > 0 else "better"
     if not STANDING[was.status]:
         return None
-    if _worse(was, now, tolerance, iteration_tolerance):
-        return "worse"
-    return "better" if _worse(now, was, tolerance, iteration_tolerance) else None
+    worse, better = (_worse(*pair, tolerance, iteration_tolerance) for pair in ((was, now), (now, was)))
+    return "worse" if worse else "better" if better else None
 
 
 def _worse(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> bool:

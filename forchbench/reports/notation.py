@@ -3,11 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import ROUND_FLOOR, Decimal
 from typing import Any
 
-SYMBOLS = {"kappa": "κ", "forchheimer": "F", "r": "r", "n": "h"}
+from forchbench.records.axes import AXES, IN_TABLE, LINEAR
+
+SPOKEN = sorted(IN_TABLE, key=lambda name: (AXES[name].refines, AXES[name].kind == LINEAR))  # κ, F, r, n
+SYMBOLS = {name: "h" if AXES[name].refines else AXES[name].symbol for name in SPOKEN}
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LATEX = {
     **{character: "\\" + character for character in "_%&#${}"},
@@ -87,9 +90,13 @@ def entry(row: Any) -> str:
 
 
 def place(row: Any) -> str:
-    return (
-        f"κ = {parameter(row.kappa)}, F = {parameter(row.forchheimer)}, r = {parameter(row.r)}, n = {row.n}"
-    )
+    return at({name: getattr(row, name) for name in SPOKEN})
+
+
+def at(values: Mapping[str, Any]) -> str:
+    """κ = 1e-9, n = 1024."""
+    shown = {name: parameter(x) if AXES[name].value is float else x for name, x in values.items()}
+    return ", ".join(f"{AXES[name].symbol} = {text}" for name, text in shown.items())
 
 
 def title(row: Any) -> str:

@@ -1,29 +1,24 @@
 """Plots of a sweep and of a convergence study."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from forchbench.records.axes import AXES, LINEAR
+from forchbench.records.rows import Frame
 from forchbench.reports import notation
 from forchbench.reports.tables import ERRORS, RATIOS, series
 from forchbench.reports.verdicts import is_grid
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-def plots(rows: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def plots(rows: Frame) -> Iterator[tuple[str, Figure]]:
     """Each figure, with a name for its file."""
     if "cond" not in rows:
-        yield (
-            ("ratios", _ratios(rows)) if all(ratio in rows for ratio in RATIOS) else ("errors", _errors(rows))
-        )
+        yield ("ratios", _ratios(rows)) if set(RATIOS) <= set(rows) else ("errors", _errors(rows))
         return
     for name, group in series(rows):
         if group["cond"].isna().all():
@@ -49,7 +44,7 @@ def _label_logarithmic(axis: Any, span: float) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _h_axis(axes: Any, h: pd.Series) -> None:
+def _h_axis(axes: Any, h: Any) -> None:
     sizes = sorted(h.dropna().unique())
     axes.set(xscale="log", yscale="log", xlabel="h")
     axes.set_xticks(sizes, [notation.parameter(size, 2) for size in sizes])
@@ -58,7 +53,7 @@ def _h_axis(axes: Any, h: pd.Series) -> None:
     axes.grid(alpha=0.3)
 
 
-def _heat_map(rows: pd.DataFrame) -> Figure:
+def _heat_map(rows: Frame) -> Figure:
     """κ×F on the finest mesh, one panel for each r."""
     finest = rows[rows["n"] == rows["n"].max()]
     kappas, forchheimers = (sorted(rows[axis].unique()) for axis in ("kappa", "forchheimer"))
@@ -79,9 +74,8 @@ def _heat_map(rows: pd.DataFrame) -> Figure:
                 text = "" if row.status == "ok" else "×"
             colour = "white" if row.cond < top**0.6 else "black"
             at = forchheimers.index(row.forchheimer), kappas.index(row.kappa)
-            panel.text(
-                *at, text, ha="center", va="center", color=colour, fontsize=9 if len(forchheimers) < 5 else 6
-            )
+            size = 9 if len(forchheimers) < 5 else 6
+            panel.text(*at, text, ha="center", va="center", color=colour, fontsize=size)
         for axis, ticks in ((panel.xaxis, forchheimers), (panel.yaxis, kappas)):
             shown = range(0, len(ticks), 1 + len(ticks) // 8)
             axis.set_ticks(shown, [notation.parameter(ticks[k], 3) for k in shown])
@@ -93,7 +87,7 @@ def _heat_map(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def _against_h(rows: pd.DataFrame) -> Figure:
+def _against_h(rows: Frame) -> Figure:
     """A line for each (κ, F, r), coloured by κ. Unconverged values are lower bounds, and drawn as such."""
     figure, axes = panels(notation.title(next(rows.itertuples())), 2)
     shown = [
@@ -115,38 +109,26 @@ def _against_h(rows: pd.DataFrame) -> Figure:
         panel.set(ylabel=label, ylim=(0.95, top))
         _h_axis(panel, rows["h"])
         _label_logarithmic(panel.yaxis, top)
-    handles = {
-        label: handle
-        for panel in axes
-        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-    }
+    handles = {line.get_label(): line for panel in axes for line in panel.get_legend_handles_labels()[0]}
     figure.legend(handles.values(), handles, loc="outside right center")
     return figure
 
 
-def _search(rows: pd.DataFrame) -> Figure:
-    figure, axes = panels(notation.title(next(rows.itertuples())), 3, 3.6)
-    for panel, axis in zip(axes, ("kappa", "forchheimer", "r"), strict=True):
+def _search(rows: Frame) -> Figure:
+    searched = [axis for axis in notation.SPOKEN if AXES[axis].value is float]
+    figure, axes = panels(notation.title(next(rows.itertuples())), len(searched), 3.6)
+    for panel, axis in zip(axes, searched, strict=True):
         for converged, group in rows.groupby("cond_converged"):
-            panel.plot(
-                group[axis],
-                group["cond"],
-                "." if converged else "^",
-                label="converged" if converged else "lower bound",
-            )
-        linear = axis == "r" or not rows[axis].any()
-        panel.set(
-            xscale="linear" if linear else "log",
-            yscale="log",
-            xlabel=notation.SYMBOLS[axis],
-            ylabel="condition number",
-        )
+            mark, label = (".", "converged") if converged else ("^", "lower bound")
+            panel.plot(group[axis], group["cond"], mark, label=label)
+        scale = "linear" if AXES[axis].kind == LINEAR or not rows[axis].any() else "log"
+        panel.set(xscale=scale, yscale="log", xlabel=notation.SYMBOLS[axis], ylabel="condition number")
         _label_logarithmic(panel.yaxis, rows["cond"].max())
     axes[0].legend()
     return figure
 
 
-def _errors(rows: pd.DataFrame) -> Figure:
+def _errors(rows: Frame) -> Figure:
     names = [name for name in ERRORS if name in rows and name != "darcy_velocity_error"]
     figure, axes = panels("Errors against the mesh size", len(names), 3.8)
     for panel, name in zip(axes, names, strict=True):
@@ -161,18 +143,14 @@ def _errors(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def _ratios(rows: pd.DataFrame) -> Figure:
+def _ratios(rows: Frame) -> Figure:
     figure, axes = panels("Error over interpolation error: the worst case over F and r", 2)
     for panel, name in zip(axes, RATIOS, strict=True):
         for (kappa, degree), group in rows.groupby(["kappa", "degree"]):
             worst = group.groupby("h")[name].max()
             colour = f"C{sorted(rows['kappa'].unique()).index(kappa)}"
-            panel.plot(
-                worst,
-                "o--" if degree else "o-",
-                color=colour,
-                label=f"κ = {notation.parameter(kappa)}, k = {degree}",
-            )
+            label = f"κ = {notation.parameter(kappa)}, k = {degree}"
+            panel.plot(worst, "o--" if degree else "o-", color=colour, label=label)
         panel.set(title=name.replace("_ratio", " norms"), ylim=(0.5, 2 * rows[list(RATIOS)].max().max()))
         _h_axis(panel, rows["h"])
     axes[0].legend()

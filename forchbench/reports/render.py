@@ -47,8 +47,7 @@ def report(
 
             for name, figure in figures(rows):
                 figure.savefig(new_rendering(folder, f"plot-{name}.png"), dpi=100)
-    if style == "markdown":
-        notes = [markdown_text(note) for note in notes]
     if style == "latex":
         notes = ["\n".join(f"% {line}" for line in note.splitlines()) for note in notes]
+    notes = [markdown_text(note) if style == "markdown" else note for note in notes]
     return "\n\n".join([table.render(style) for table in found] + notes)

@@ -1,16 +1,12 @@
 """What the commands other than `sweep` print."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tabulate import tabulate
 
+from forchbench.records.rows import Frame
 from forchbench.reports import notation
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def solution_text(summary: Mapping[str, Any]) -> str:
@@ -28,30 +24,25 @@ def solution_text(summary: Mapping[str, Any]) -> str:
     return tabulate(figures, tablefmt="plain", disable_numparse=True) + "\n\n" + fluxes
 
 
-def search_text(rows: pd.DataFrame) -> str:
+def search_text(rows: Frame) -> str:
     worst = rows.dropna(subset="cond").nlargest(5, "cond")
     lines = [f"  {notation.entry(row)} at {notation.place(row)}" for row in worst.itertuples()]
     heading = f"{notation.title(next(rows.itertuples()))}: the worst of {len(rows)} cells tried"
     return "\n".join([heading, *lines, "A search can miss a worse cell."])
 
 
-def check_text(findings: pd.DataFrame) -> str:
+def check_text(findings: Frame) -> str:
     lines = []
     for plugin, rows in findings.groupby("plugin", sort=False):
         failed = (rows["status"] == "failed").any()
-        lines.append(
-            f"{plugin}: "
-            + ("FAILED" if failed else f"ok ({', '.join(rows[rows['status'] == 'ok']['property'].unique())})")
-        )
-        lines += [
-            f"  {r.status}: {r.property} on {r.setting}: {r.message}"
-            for r in rows.itertuples()
-            if r.status != "ok"
-        ]
+        properties = ", ".join(rows[rows["status"] == "ok"]["property"].unique())
+        lines.append(f"{plugin}: " + ("FAILED" if failed else f"ok ({properties})"))
+        faults = rows[rows["status"] != "ok"].itertuples()
+        lines += [f"  {r.status}: {r.property} on {r.setting}: {r.message}" for r in faults]
     return "\n".join(lines)
 
 
-def comparison_text(changes: pd.DataFrame) -> str:
+def comparison_text(changes: Frame) -> str:
     lines = [
         f"{row.change}: {row.old} → {row.new} for {notation.title(row)}, {notation.place(row)}"
         for row in changes.itertuples()

@@ -33,12 +33,10 @@ class Table:
         return f"{markdown_text(self.caption)}\n\n{body}"
 
     def write(self, folder: Path) -> None:
-        new_rendering(folder, f"table-{self.name}.tex").write_text(
-            self.render("latex") + "\n", encoding="utf-8"
-        )
-        new_rendering(folder, f"table-{self.name}.md").write_text(
-            self.render("markdown") + "\n", encoding="utf-8"
-        )
+        for suffix, style in (("tex", "latex"), ("md", "markdown")):
+            new_rendering(folder, f"table-{self.name}.{suffix}").write_text(
+                self.render(style) + "\n", "utf-8"
+            )
 
     def _nest(self, rows: Sequence[Sequence[str]]) -> list[list[str]]:
         return [

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+
+from forchbench.records.axes import LINEAR, LOGARITHMIC, Axis
 
 LEVEL, UNDETERMINED, GROWING = STATES = "level", "undetermined", "growing"
 FLAT_STEP, FLAT_SLOPE, NOISE = 0.02, 0.03, 0.002  # in the logarithm of a figure
@@ -11,16 +12,9 @@ FLAT_COUNT = 0.03  # or one iteration
 SHRINKING = 0.75  # of the increment before; logarithmic growth has 1, and a plateau's 1 − h has 0.5
 NOTABLE = 1.25  # a smaller total rise is no plateau, but is not called growth
 TWOFOLD = math.log(2)
+STEEP = 0.25  # an exponent that is growth, whatever else holds
+SCALES = {LOGARITHMIC: (math.log(10), STEEP), LINEAR: (0.25, TWOFOLD)}  # the least step, and that slope
 DIGITS = math.log(2 / 1e-8)
-
-
-@dataclass(frozen=True)
-class Scale:
-    """How growth is judged along one axis."""
-
-    stride: float  # the least step, in the coordinate, that counts as one
-    steep: float  # a slope of the figure's logarithm that is growth, whatever else holds
-    endless: bool = False  # refinement goes on for ever, so even slow growth must be seen to stop
 
 
 def cond_of(count: float) -> float:
@@ -29,9 +23,10 @@ def cond_of(count: float) -> float:
     return 1 / math.tanh(DIGITS / max(count, 1))
 
 
-def judge(places: Sequence[float], figures: Sequence[float], scale: Scale, counts: bool = False) -> str:
+def judge(places: Sequence[float], figures: Sequence[float], axis: Axis, counts: bool = False) -> str:
     """The state towards the last of the places, which rise. The first may be −∞."""
-    points = _thinned(list(zip(places, figures, strict=True)), scale.stride)[-3:]
+    stride, steepest = (TWOFOLD, STEEP) if axis.refines else SCALES[axis.kind]
+    points = _thinned(list(zip(places, figures, strict=True)), stride)[-3:]
     runs = [b[0] - a[0] for a, b in pairwise(points)]
     raw = [figure for _, figure in points]
     sized = [cond_of(figure) if counts else figure for figure in raw]
@@ -45,11 +40,11 @@ def judge(places: Sequence[float], figures: Sequence[float], scale: Scale, count
         return math.log(sized[step] / sized[step - 1]) <= NOISE + min(FLAT_STEP, FLAT_SLOPE * runs[step])
 
     # A count that has doubled under refinement may still be creeping up to the bound that cond sets.
-    creeping = counts and scale.endless and total >= TWOFOLD
+    creeping = counts and axis.refines and total >= TWOFOLD
     if flat(-1):
         return UNDETERMINED if creeping and len(runs) > 1 and not flat(-2) else LEVEL
-    steep = rise > min(TWOFOLD, scale.steep * runs[-1])
-    if not (scale.endless or steep) and total < TWOFOLD:
+    steep = rise > min(TWOFOLD, steepest * runs[-1])
+    if not (axis.refines or steep) and total < TWOFOLD:
         return LEVEL
     if len(runs) < 2 or math.isinf(runs[-2]):
         return GROWING if steep else UNDETERMINED

@@ -15,7 +15,7 @@ from typing import Any
 
 import psutil
 
-from forchbench import __version__
+import forchbench
 
 PACKAGE = Path(__file__).parents[1]
 LIBRARIES = ("ngsolve", "numpy", "scipy", "pyamg", "qdldl", "meshio")
@@ -24,7 +24,7 @@ LIBRARIES = ("ngsolve", "numpy", "scipy", "pyamg", "qdldl", "meshio")
 @cache
 def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in LIBRARIES}
-    return {"forchbench": __version__, "python": platform.python_version(), **libraries}
+    return {"forchbench": forchbench.__version__, "python": platform.python_version(), **libraries}
 
 
 @cache
@@ -45,9 +45,8 @@ def _command() -> list[str]:
     words = [Path(sys.argv[0]).name.replace("__main__.py", "forchbench"), *sys.argv[1:]] if sys.argv else []
     text = re.sub(r"(--scheduler[=\0])[^\0]*", r"\1ADDRESS", "\0".join(words))
     # Of a path that starts at the root or at a home folder, only the last part is kept.
-    return re.sub(
-        r"(?:^|(?<=[\0=,]))(?:[A-Za-z]:|~\w*|\.\.)?[/\\](?:[^\0,]*[/\\](?=[^\0,]))?", "", text
-    ).split("\0")
+    folders = r"(?:^|(?<=[\0=,]))(?:[A-Za-z]:|~\w*|\.\.)?[/\\](?:[^\0,]*[/\\](?=[^\0,]))?"
+    return re.sub(folders, "", text).split("\0")
 
 
 def _commit() -> str | None:
@@ -64,10 +63,5 @@ def _machine() -> dict[str, Any]:
     processor = platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
-    memory = round(psutil.virtual_memory().total / 2**30)
-    return {
-        "system": platform.system(),
-        "processor": processor,
-        "cores": os.cpu_count(),
-        "memory_gib": memory,
-    }
+    cores, memory = os.cpu_count(), round(psutil.virtual_memory().total / 2**30)
+    return {"system": platform.system(), "processor": processor, "cores": cores, "memory_gib": memory}

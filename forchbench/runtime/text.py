@@ -8,12 +8,7 @@ from forchbench.runtime.errors import InputError
 from forchbench.runtime.notices import notify
 
 LARGEST_FILE = 2**31  # bytes
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+MARKS = {"\ufeff".encode(f"{name}-{end}"): name for name in ("utf-32", "utf-16") for end in ("le", "be")}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.ASCII)
 
 

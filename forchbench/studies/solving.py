@@ -8,14 +8,15 @@ from typing import Any
 
 from forchbench.flow.flow import Flow
 from forchbench.flow.formulations import discretise
-from forchbench.flow.preconditioner import memory_method
+from forchbench.flow.plugin import Discretisation
+from forchbench.flow.preconditioner import Preconditioner, memory_method
 from forchbench.nonlinear.solution import LINEAR_SOLVERS, MAX_STEPS, TOLERANCE, Solution
 from forchbench.plugins.registry import Paths, Registry
+from forchbench.records.axes import AXES
 from forchbench.records.rows import FORMAT_VERSION, RESULTS
 from forchbench.records.store import claim, replace_file, set_aside, write_run
 from forchbench.runtime import memory
 from forchbench.runtime.errors import InputError, NotConverged, unknown
-from forchbench.sweeps.grid import numbers
 
 SUMMARY, VTU, PICTURE = FILES = "summary.json", "solution.vtu", "solution.png"
 
@@ -24,9 +25,9 @@ def solve(
     flow: Flow | str | os.PathLike[str],
     *,
     degree: int | None = None,
-    discretisation: Any = None,
+    discretisation: str | type[Discretisation] | None = None,
     linear_solver: str | None = None,
-    preconditioner: Any = None,
+    preconditioner: str | type[Preconditioner] | None = None,
     tolerance: float = TOLERANCE,
     max_steps: int = MAX_STEPS,
     plugins: Paths = (),
@@ -51,7 +52,7 @@ def solve(
     if linear_solver not in LINEAR_SOLVERS:
         raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
     method = linear_solver if inner is None else memory_method(inner)
-    degree = degree if degree is None else numbers("degree", degree)[0]
+    degree = degree if degree is None else AXES["degree"].parse("degree", degree)[0]
     with ExitStack() as stack:
         if folder := None if out is None else Path(out):
             stack.enter_context(claim(folder))
@@ -83,9 +84,7 @@ def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2) + "\n"
     if (folder / RESULTS).exists():
         set_aside(folder)
-    if (folder / SUMMARY).exists() and (folder / SUMMARY).read_text(
-        encoding="utf-8", errors="replace"
-    ) != text:
+    if (folder / SUMMARY).exists() and (folder / SUMMARY).read_bytes() != text.encode():
         set_aside(folder, FILES)
     replace_file(folder / SUMMARY, text)
     write_run(folder, {})

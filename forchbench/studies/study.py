@@ -1,7 +1,5 @@
 """Studies: scripts with a function `run(study)`, bundled or a user's own."""
 
-from __future__ import annotations
-
 import ast
 import os
 import runpy
@@ -10,11 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import Source, load
 from forchbench.plugins.registry import bundled
-from forchbench.records.rows import RESULTS, csv_text
+from forchbench.records.keywords import also_takes
+from forchbench.records.rows import RESULTS, Frame, csv_text
 from forchbench.records.store import claim, replace_file, set_aside, write_run
 from forchbench.reports import notation
 from forchbench.reports.render import report
@@ -22,12 +22,8 @@ from forchbench.reports.table import Table
 from forchbench.reports.tables import rates
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.notices import notify
+from forchbench.sweeps.request import Sweep
 from forchbench.sweeps.run import sweep
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from forchbench.nonlinear.solution import Solution
 
 SOLVER_COLUMNS = ("newton_iterations", "mass_defect", "seconds")
 
@@ -42,7 +38,8 @@ class Study:
     name: str = "study"
     failed: bool = False  # sets the command's exit status
 
-    def sweep(self, folder: str = "", *, quiet: bool = False, **grid: Any) -> pd.DataFrame:
+    @also_takes(Sweep)
+    def sweep(self, folder: str = "", *, quiet: bool = False, **grid: Any) -> Frame:
         """`forchbench.sweep` into the study's folder or one below it; unless quiet, with its report."""
         rows = sweep(**{"out": self.out / folder, **self.keywords, **grid})
         self.failed |= bool((rows["status"] == "failed").any())
@@ -86,7 +83,7 @@ class Study:
         print(table.render("terminal"), end="\n\n", flush=True)
 
     @staticmethod
-    def worst(rows: pd.DataFrame) -> str:
+    def worst(rows: Frame) -> str:
         """The largest cond and MINRES count of some cells as a table's entry, with its marks."""
         for status in ("failed", "skipped"):
             if (rows["status"] == status).any():
@@ -103,6 +100,7 @@ def summary(path: Path) -> str:
     return (ast.get_docstring(ast.parse(path.read_bytes())) or "").partition("\n")[0]
 
 
+@also_takes(Sweep)
 def run(
     name: str | os.PathLike[str], out: str | os.PathLike[str], *, full: bool = False, **keywords: Any
 ) -> Study:
@@ -114,8 +112,8 @@ def run(
     source, study = Source.read(path), Study(Path(out), full, keywords, path.stem.replace("_", "-"))
     with claim(study.out):
         pass  # an unusable folder is refused before any work
-    if any(
-        isinstance(node, ast.FunctionDef) and node.name == "run" for node in ast.parse(path.read_bytes()).body
+    if "run" in (
+        node.name for node in ast.parse(path.read_bytes()).body if isinstance(node, ast.FunctionDef)
     ):
         load(source).run(study)
     else:

@@ -23,7 +23,7 @@ Executor = Callable[[Sequence[Cell]], Iterator[tuple[Cell, Row]]]
 
 def in_cache_order(cells: Sequence[Cell]) -> list[Cell]:
     """Small meshes first, and cells that share matrices next to each other."""
-    return sorted(cells, key=lambda cell: (cell.family, cell.kappa, cell.forchheimer))
+    return sorted(cells, key=lambda cell: (cell.family, cell.scales))
 
 
 def memory_needs(job: Job, cells: Sequence[Cell], budget: float) -> dict[Cell, float]:

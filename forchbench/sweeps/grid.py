@@ -1,89 +1,47 @@
-"""Cells, the settings they are measured with, and the job that holds both."""
+"""From a request to its cells, and to the job that holds what they need."""
 
 import hashlib
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections import namedtuple
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from forchbench.flow.plugin import Problem, trait
 from forchbench.plugins.registry import KINDS, Provider, Registry
+from forchbench.records.axes import AXES, PAPERS_PRECONDITIONERS, listed
 from forchbench.records.rows import PAPERS_ATOL, PAPERS_PROBLEMS
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.provenance import environment_digest
-from forchbench.runtime.text import to_float
+from forchbench.sweeps.request import Grid, Settings
 
-PAPERS_PRECONDITIONERS = ("sum-space", "weighted-riesz")
 MOST_CELLS = 1_000_000
-RULES: dict[str, tuple[str, Any]] = {
-    "degree": ("a whole number from 0 to 8", lambda x: x.is_integer() and 0 <= x <= 8),
-    "kappa": ("positive, from 1e-100 to 1e100", lambda x: 1e-100 <= x <= 1e100),
-    "forchheimer": ("finite and ≥ 0", lambda x: 0 <= x < math.inf),
-    "r": ("finite and ≥ 2", lambda x: 2 <= x < math.inf),
-    "n": ("a whole number ≥ 1", lambda x: x.is_integer() and x >= 1),
-}
+_Place: Any = cast(Any, namedtuple)("Place", [*AXES, "options"])
 
 
-class Cell(NamedTuple):
-    problem: str
-    discretisation: str
-    degree: int
-    preconditioner: str
-    kappa: float
-    forchheimer: float
-    r: float
-    n: int
-    options: tuple[tuple[str, str, Any], ...] = ()  # (kind of plugin, option, value)
+class Cell(_Place):
+    """A value on each axis, and the `options` as (kind of plugin, option, value)."""
 
     @property
     def family(self) -> tuple[Any, ...]:
         """What cells must have in common to share a mesh, spaces and unscaled matrices."""
         options = tuple(option for option in self.options if option[0] != "preconditioner")
-        return self.n, self.degree, self.r, self.problem, self.discretisation, repr(options)
+        unshared = (getattr(self, name) for name, axis in AXES.items() if not axis.shares)
+        return self.n, *unshared, repr(options)
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        return self.kappa, self.forchheimer
 
     def describe(self) -> dict[str, Any]:
         """The columns that identify its row."""
-        options = (
-            f"{'' if kind == 'preconditioner' else kind + '.'}{name}={value}".removesuffix(
-                ".0" if isinstance(value, float) else ""
-            )
-            for kind, name, value in self.options
-        )
+        named = ((f"{kind}.{name}".removeprefix("preconditioner."), x) for kind, name, x in self.options)
+        options = (f"{name}={x}".removesuffix(".0" * isinstance(x, float)) for name, x in named)
         return {**self._asdict(), "options": " ".join(options)}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How each cell is measured. docs/method.md explains the stopping rules."""
-
-    rtol: float = 1e-8
-    atol: float | None = None  # None: see `Job.atol`
-    max_iterations: int = 1000
-    lanczos_tolerance: float = 2e-3
-    max_lanczos_steps: int = 1000
-    seed: int = 0
-    dense: bool = False
-
-    @property
-    def solved(self) -> float:
-        """The largest scaled residual of an ok cell: 1e-3 by default, where healthy ones reach 4e-4."""
-        return min(max(10 * self.rtol**0.5, 1e-3), 0.5)
-
-    def __post_init__(self) -> None:
-        for name, rule, holds in [
-            ("rtol", "between 0 and 1", 0 < self.rtol < 1),
-            ("atol", "finite and ≥ 0", 0 <= (self.atol or 0) < math.inf),
-            ("max_iterations", "at least 1", self.max_iterations >= 1),
-            ("lanczos_tolerance", "between 0 and 1", 0 < self.lanczos_tolerance < 1),
-            ("max_lanczos_steps", "from 1 to 10000", 1 <= self.max_lanczos_steps <= 10_000),
-            ("seed", "at least 0", self.seed >= 0),
-        ]:
-            if not holds:
-                raise InputError(f"{name} must be {rule}, not {getattr(self, name)}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +50,7 @@ class Job:
 
     providers: Mapping[tuple[str, str], Provider]
     settings: Settings
-    environment: str = field(default_factory=environment_digest)
+    environment: str = field(default_factory=lambda: environment_digest())
 
     def provider(self, kind: str, cell: Cell) -> Provider:
         return self.providers[kind, getattr(cell, kind)]
@@ -117,61 +75,31 @@ class Job:
         return f"{self.environment} {self.settings}"
 
 
-def plan(
-    axes: Mapping[str, Any], options: Mapping[str, Any], registry: Registry, settings: Settings
-) -> tuple[Job, list[Cell]]:
-    """Check a grid, and list its cells in the order of the tables. An axis that is None takes its default."""
-    chosen: dict[str, list[Provider]] = {}
+def plan(grid: Grid, settings: Settings) -> tuple[Job, list[Cell]]:
+    """Check a grid, and list its cells in the order of the tables."""
+    registry, providers = Registry(grid.plugins), dict[tuple[str, str], Provider]()
     for kind in KINDS:
-        wanted = axes[kind]
+        wanted = getattr(grid, kind)
         if kind == "discretisation" and wanted is None:
-            wanted = [trait(problem.cls, "discretisation") for problem in chosen["problem"]]
-        chosen[kind] = [_provider(kind, item, registry) for item in listed(kind, wanted)]
-    providers = {(kind, provider.cls.name): provider for kind in KINDS for provider in chosen[kind]}
-    for kind in KINDS:
-        for provider in chosen[kind]:
-            if providers[kind, provider.cls.name].digest != provider.digest:
+            wanted = [trait(problem.cls, kind) for problem in providers.values()]
+        for provider in (_provider(kind, item, registry) for item in listed(kind, wanted)):
+            if providers.setdefault((kind, provider.cls.name), provider).digest != provider.digest:
                 raise InputError(f"two different {kind}s are both named '{provider.cls.name}'")
-    variants = _variants(providers, options)
-    cells: list[Cell] = []
-    for problem, problem_options in variants["problem"]:
-        defaults = {"degree": 0, **Problem.grid, **trait(providers["problem", problem].cls, "grid")}
-        values = {
-            axis: numbers(axis, defaults.get(axis) if axes[axis] is None else axes[axis]) for axis in RULES
-        }
-        grid = [variants["discretisation"], values["degree"], variants["preconditioner"]]
-        grid += [values[axis] for axis in ("r", "kappa", "forchheimer", "n")]
-        if len(cells) + math.prod(map(len, grid)) > MOST_CELLS:
+    variants, cells = _variants(providers, grid.options or {}), list[Cell]()
+    for problem in variants["problem"]:
+        values = {"degree": 0, **Problem.grid, **trait(providers["problem", problem[0]].cls, "grid")}
+        values |= {name: given for name in AXES if (given := getattr(grid, name)) is not None}
+        lines = {**variants, "problem": [problem]}
+        for name in AXES.keys() - lines.keys():
+            lines[name] = [(x, ()) for x in AXES[name].parse(name, values[name])]
+        if len(cells) + math.prod(map(len, lines.values())) > MOST_CELLS:
             raise InputError(f"the grid has more than the limit of {MOST_CELLS:,} cells")
-        cells += [
-            Cell(problem, space, degree, name, kappa, F, r, n, own + problem_options + space_options)
-            for (space, space_options), degree, (name, own), r, kappa, F, n in product(*grid)
-        ]
-    return Job(providers, settings), cells
-
-
-def listed(name: str, value: Any) -> list[Any]:
-    """One value, a sequence, or comma-separated text, as a list without repeats."""
-    if isinstance(value, str):
-        value = [word.strip() for word in value.split(",")] if value.strip() else []
-    items = list(value) if isinstance(value, Iterable) else [] if value is None else [value]
-    if not items or any(item == "" for item in items if isinstance(item, str)):
-        raise InputError(f"{name}: the list is empty, or has an empty entry")
-    return list(dict.fromkeys(items))
-
-
-def numbers(axis: str, value: Any) -> list[Any]:
-    rule, holds = RULES[axis]
-    result = []
-    for item in listed(axis, value):
-        try:
-            number = to_float(str(item)) + 0.0
-        except ValueError as error:
-            raise InputError(f"{axis}: {error}") from error
-        if not holds(number):
-            raise InputError(f"{axis} must be {rule}, not {item}")
-        result.append(int(number) if axis in ("n", "degree") else number)
-    return list(dict.fromkeys(result))
+        for point in product(*(lines[name] for name in AXES)):
+            options = (option for _, own in point for option in own)
+            cells.append(
+                Cell(*(x for x, _ in point), tuple(sorted(options, key=lambda o: o[0] != "preconditioner")))
+            )
+    return Job(providers, Settings.within(settings)), cells
 
 
 def _provider(kind: str, wanted: Any, registry: Registry) -> Provider:

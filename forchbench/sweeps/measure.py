@@ -49,36 +49,25 @@ class Measurer:
         self._prepared: Prepared | None = None
 
     def __call__(self, cell: Cell) -> Row:
-        return self.examine(cell)[0]
-
-    def examine(self, cell: Cell) -> tuple[Row, LanczosResult | None, MinresResult | None]:
-        """The row and, unless it is failed or skipped, what it was made from."""
         row = cell.describe()
         try:
-            estimate, solve = self._analyse(cell, row)
+            estimate, solve = self.last = self._analyse(cell, row)
         except Declined as reason:
-            return row | {"status": "skipped", "message": str(reason)}, None, None
+            return row | {"status": "skipped", "message": str(reason)}
         except NotConverged as error:
-            return row | {"status": "failed", "message": f"no state to linearise at. {error}"}, None, None
+            return row | {"status": "failed", "message": f"no state to linearise at. {error}"}
         except (Exception, SystemExit) as error:
-            return row | {"status": "failed", "message": describe(error)}, None, None
+            return row | {"status": "failed", "message": describe(error)}
         statuses = {"Lanczos": estimate.status, "MINRES": solve.status}
         faults = {name: status for name, status in statuses.items() if status != CONVERGED}
         row["message"] = "; ".join(f"{name}: {status}" for name, status in faults.items())
         if any(status not in UNFINISHED for status in faults.values()):
-            return row | {"status": "failed"}, None, None
-        row |= {
-            "status": "not-converged" if faults else "ok",
-            "cond": estimate.cond,
-            "lambda_min": estimate.lambda_min,
-            "lambda_max": estimate.lambda_max,
-            "lanczos_steps": estimate.steps,
-            "cond_converged": estimate.converged,
-            "iterations": solve.iterations,
-            "residual": solve.residual,
-            "minres_converged": solve.converged,
-        }
-        return row, estimate, solve
+            return row | {"status": "failed"}
+        row.update(status="not-converged" if faults else "ok", cond=estimate.cond)
+        row.update(lambda_min=estimate.lambda_min, lambda_max=estimate.lambda_max)
+        row.update(lanczos_steps=estimate.steps, cond_converged=estimate.converged)
+        row.update(iterations=solve.iterations, residual=solve.residual, minres_converged=solve.converged)
+        return row
 
     def _analyse(self, cell: Cell, row: Row) -> tuple[LanczosResult, MinresResult]:
         """Run Lanczos and MINRES. Sizes and timings go into `row` as they become known."""
@@ -110,7 +99,7 @@ class Measurer:
                     tolerance=settings.lanczos_tolerance,
                     max_steps=settings.max_lanczos_steps,
                     seed=settings.seed,
-                    project=saddle.project,
+                    project=saddle.in_range,
                 )
             with _timed(row, "solve_seconds"):
                 solve = minres(
@@ -121,25 +110,22 @@ class Measurer:
                     atol=row["atol"],
                     max_iterations=settings.max_iterations,
                     accept=lambda x: saddle.scaled_residual(b, x) <= settings.solved,
-                    project=saddle.project,
+                    project=saddle.in_range,
                 )
             row["scaled_residual"] = saddle.scaled_residual(b, solve.x)
             if settings.dense:
-                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, int(bool(saddle.project)))
+                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, saddle.floats)
         return estimate, solve
 
     def assemble(self, cell: Cell) -> tuple[TangentSystem, Floats, float]:
         """The system, its right-hand side, and what the parts taken from the cache had cost."""
-        if self._prepared and self._prepared.key in (
-            cell.family,
-            (cell.family, cell.kappa, cell.forchheimer),
-        ):
+        if self._prepared and self._prepared.key in (cell.family, (cell.family, cell.scales)):
             reused = self._prepared.seconds
         else:
             self._prepared, reused = None, 0.0  # free the old one first
             self._prepared = self._prepare(cell)
         prepared = self._prepared
-        kappa, F = (cell.kappa, cell.forchheimer) if prepared.scalable else (1.0, 1.0)
+        kappa, F = cell.scales if prepared.scalable else (1.0, 1.0)
         b = prepared.loads[0] / kappa + F * prepared.loads[1] + prepared.loads[2]
         return TangentSystem(prepared.linearisation, kappa, F), b, reused
 
@@ -153,8 +139,8 @@ class Measurer:
             spaces, (w, p) = discretise(flow, discretisation, cell.degree), flow.state
             flow.validate(spaces.order)
         else:
-            key = key, cell.kappa, cell.forchheimer
-            spaces = discretise(flow.scaled(cell.kappa, cell.forchheimer), discretisation, cell.degree)
+            key = key, cell.scales
+            spaces = discretise(flow.scaled(*cell.scales), discretisation, cell.degree)
             solution = Solution(spaces)
             w, p = solution.velocity, solution.pressure
         linearisation = TangentParts(spaces, w)

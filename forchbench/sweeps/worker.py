@@ -154,10 +154,7 @@ def serve(connection: Connection, parent: int, job: Job | None = None, spare_cor
         from forchbench.sweeps.measure import Measurer
 
         measure, foreign = Measurer(job, spare_core), job.environment != environment_digest()
-        refusal = {
-            "status": "failed",
-            "message": "the worker has other versions of forchbench or its libraries",
-        }
+        refusal = {"status": "failed", "message": "the worker has other versions of the code or libraries"}
         connection.send(None)
         while os.getppid() == parent:
             cell = connection.recv()
