@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tabulate import tabulate
-
 from forchbench.records.rows import Frame
 from forchbench.reports import notation
 
 
 def solution_text(summary: Mapping[str, Any]) -> str:
+    from tabulate import tabulate
+
     figures = [
         ("DoFs", f"{summary['dofs']:,}"),
         ("Newton steps", summary["newton_iterations"]),

@@ -22,7 +22,7 @@ def plot_cell(**keywords: Any) -> Figure:
     request = OneCell(**keywords)
     job, cells = plan(request, request)
     if several := [name for name in Cell._fields if len({getattr(cell, name) for cell in cells}) > 1]:
-        raise InputError(f"choose one cell: give a single value for {', '.join(sorted(several))}")
+        raise InputError(f"choose one cell: give a single value for {', '.join(several)}")
     memory_needs(job, cells, free_memory())
     if "cond" not in (row := (measure := Measurer(job))(cells[0])):
         raise ArithmeticError(f"the cell is {row['status']}: {row['message']}")

@@ -114,7 +114,7 @@ class Measurer:
                 )
             row["scaled_residual"] = saddle.scaled_residual(b, solve.x)
             if settings.dense:
-                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, saddle.floats)
+                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, int(saddle.floats))
         return estimate, solve
 
     def assemble(self, cell: Cell) -> tuple[TangentSystem, Floats, float]:

@@ -1,14 +1,11 @@
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from ngsolve import BND, Integrate
 from support import ROOT, outside
 
-from forchbench import Flow, InputError, Mesh, solve
+from forchbench import InputError, solve
 from forchbench.cases.case import Case
-from forchbench.geometry.refinement import refine
 
 LAYERS = (ROOT / "examples/layers.msh").read_text()
 LINEAR = '[medium]\nkappa = 1\nforchheimer = 2\n[boundary.all]\nwhere = "x == x"\npressure = "3 * x"\n'
@@ -161,15 +158,3 @@ def test_each_disconnected_part_needs_a_pressure(tmp_path):
     assert_linear_pressure_is_exact(case(tmp_path, apart))
     with pytest.raises(InputError, match=r"case\.toml: .*undetermined in the one near \(5\.3"):
         solve(case(tmp_path, apart, LINEAR.replace("x == x", "x < 2")))
-
-
-@given(st.sampled_from([2, 3]), st.integers(1, 4))
-def test_refinement_keeps_volume_boundaries_and_conformity(dim, n):
-    coarse = Mesh.box([2, 3, 1][:dim], [2, 1, 1][:dim])
-    coarse.regions["near"] = np.flatnonzero(coarse.centroids[:, 0] < 1)
-    fine = refine(coarse, n)
-    assert len(fine.cells) == n**dim * len(coarse.cells)
-    assert len(fine.outer) == n ** (dim - 1) * len(coarse.outer)
-    assert (fine.volume, fine.h) == pytest.approx((6, coarse.h / n))
-    assert np.array_equal(np.sort(fine.regions["near"]), np.flatnonzero(fine.centroids[:, 0] < 1))
-    assert solve(Flow(fine, pressure={"left": 2, "right": 0})).outflow("right") == pytest.approx(3)

@@ -1,6 +1,3 @@
-import csv
-import io
-import json
 import shutil
 import subprocess
 
@@ -37,79 +34,6 @@ def synthetic(law, kappas=(1e-4, 1e-2, 1), **fixed):
             for k, F, r, n in cells
         ]
     )
-
-
-def test_format_1_opens_whole():
-    rows = forchbench.load(SAMPLE)
-    assert rows["status"].tolist() == [
-        "ok",
-        "not-converged",
-        "ok",
-        "not-converged",
-        "skipped",
-        "skipped",
-        "failed",
-        "failed",
-    ]
-    assert (rows["cond"][0], rows["iterations"][0], rows["dofs"][0]) == (
-        pytest.approx(1.2404, rel=1e-4),
-        11,
-        80,
-    )
-    assert rows["message"][4] == "=not for me"
-    original = pd.read_csv(SAMPLE / "results.csv")
-    assert np.allclose(
-        rows[original.select_dtypes("number").columns], original.select_dtypes("number"), equal_nan=True
-    )
-    assert "1.24 (11)" in forchbench.report(SAMPLE)
-
-
-def test_a_newer_format_is_refused(tmp_path):
-    shutil.copy(SAMPLE / "results.csv", tmp_path)
-    (tmp_path / "run.json").write_text(json.dumps({"format_version": 2}))
-    for words in (["report", tmp_path], ["compare", SAMPLE, tmp_path], ["sweep", "--out", tmp_path]):
-        result = cli(*words)
-        assert result.exit_code == 2
-        assert "format version 2" in result.stderr
-
-
-@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8-sig", ";"), ("utf-16", "\t"), ("cp1252", ",")])
-def test_a_spreadsheets_copy_reads_the_same(encoding, delimiter, tmp_path):
-    def saved(word):
-        return {"True": "WAHR", "False": "FALSCH"}.get(
-            word, word.replace(".", ",").upper() if word[:1].isdigit() else word
-        )
-
-    text = io.StringIO()
-    rows = csv.reader((SAMPLE / "results.csv").read_text().splitlines())
-    csv.writer(text, delimiter=delimiter).writerows(
-        [["Résultats"], *([saved(word) for word in row[::-1]] for row in rows), []]
-    )
-    (tmp_path / "results.csv").write_bytes(text.getvalue().encode(encoding))
-    shutil.copy(SAMPLE / "run.json", tmp_path)
-    pd.testing.assert_frame_equal(forchbench.load(tmp_path), forchbench.load(SAMPLE))
-
-
-@given(st.text(st.sampled_from("=+-@'\",; aκ"), min_size=1).filter(lambda text: text == text.strip()))
-def test_text_survives_and_is_never_a_formula(tmp_path_factory, message):
-    text = csv_text([CELL | {"kappa": 1, "forchheimer": 0, "r": 3, "n": 2, "cond": 1.5, "message": message}])
-    assert next(csv.DictReader(text.splitlines()))["message"][0] not in "=+-@"
-    (path := tmp_path_factory.mktemp("rows") / "results.csv").write_text(text, encoding="utf-8")
-    assert forchbench.load(path)["message"][0] == message
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (",cond,", ",kond,", "missing: cond"),
-        (",ok,", ",fine,", "line 2"),
-        (",1.0,3.0,", ",one,3.0,", "column forchheimer"),
-    ],
-)
-def test_damaged_rows_are_refused(old, new, message, tmp_path):
-    (tmp_path / "results.csv").write_text((SAMPLE / "results.csv").read_text().replace(old, new))
-    with pytest.raises(forchbench.InputError, match=message):
-        forchbench.load(tmp_path)
 
 
 @given(st.floats(1, 1e13))

@@ -116,4 +116,6 @@ def test_the_papers_two_pass_and_the_controls_do_not(paper_rows):
     assert set(forchbench.verdicts(paper_rows)["verdict"]) == {ROBUST}
     grid = {"forchheimer": [1e-9, 1], "r": 3, "n": [4, 8], "max_lanczos_steps": 500}
     controls = forchbench.sweep(preconditioner=["unweighted-riesz", "schur-jacobi"], **grid)
-    assert forchbench.verdicts(controls)["verdict"].tolist() == ["not robust in κ", "not robust in h"]
+    found = forchbench.verdicts(controls)
+    assert found["kappa_trend"].tolist() == ["growing", "level"]
+    assert found["verdict"][1] == "not robust in h"

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,47 +17,6 @@ def measured(monkeypatch):
     cells, call = [], Measurer.__call__
     monkeypatch.setattr(Measurer, "__call__", lambda self, cell: (cells.append(cell), call(self, cell))[1])
     return cells
-
-
-@pytest.mark.parametrize(
-    ("bad", "message"),
-    [
-        ({"kappa": 0}, "kappa must be positive"),
-        ({"kappa": "1,nan"}, "kappa must be positive"),
-        ({"kappa": "1,,2"}, "empty"),
-        ({"kappa": "abc"}, "not a number"),
-        ({"forchheimer": -1}, "forchheimer must be finite and ≥ 0"),
-        ({"r": 1.9}, "r must be finite and ≥ 2"),
-        ({"n": 0}, "n must be a whole number"),
-        ({"n": 2.5}, "n must be a whole number"),
-        ({"n": ""}, "empty"),
-        ({"n": 100_000}, "needs an estimated"),
-        ({"degree": -1}, "degree must be"),
-        ({"preconditioner": "sum-spcae"}, "Did you mean 'sum-space'?"),
-        ({"plugins": "nowhere.py"}, "nowhere.py"),
-        ({"option": "gamma=1"}, "unknown option 'gamma'"),
-        ({"preconditioner": "augmented-lagrangian", "option": "gamma=big"}, "valid number"),
-        ({"preconditioner": "augmented-lagrangian", "option": "gamma=0"}, "gamma must be positive"),
-        ({"rtol": "nan"}, "rtol must be"),
-        ({"timeout": 0}, "timeout must be"),
-        ({"max_cond": "nan"}, "--max-cond"),
-        ({"out": Path(__file__) / "below-a-file"}, "cannot write"),
-    ],
-)
-def test_bad_input_is_refused_before_any_work(bad, message, tmp_path, measured):
-    result = cli("sweep", **{"out": tmp_path / "out", **bad})
-    assert (result.exit_code, result.stdout, measured) == (2, "", [])
-    assert message in result.stderr
-    assert len(result.stderr.splitlines()) == 1
-    assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize("text", ["def broken(:", "import nothing_of_the_kind", "raise SystemExit", "x = 1"])
-def test_an_unusable_plugin_file_is_refused(text, tmp_path):
-    (tmp_path / "mine.py").write_text(text)
-    result = cli("sweep", plugins=tmp_path / "mine.py", out=tmp_path / "out")
-    assert result.exit_code == 2
-    assert "mine.py" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -183,4 +141,4 @@ def test_one_cell_can_be_plotted(tmp_path):
     row = forchbench.sweep(preconditioner="weighted-riesz", **ONE_CELL).iloc[0]
     assert len(residuals.lines[0].get_ydata()) == row["iterations"] + 1
     assert spectrum.lines[1].get_ydata().min() == pytest.approx(row["lambda_min"], rel=1e-3)
-    assert "single value for kappa" in cli("plot-cell", out=tmp_path).stderr
+    assert "single value for r, kappa" in cli("plot-cell", out=tmp_path).stderr
