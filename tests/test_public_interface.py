@@ -1,0 +1,65 @@
+"""What the release cca3810 offered is still there."""
+
+import inspect
+import json
+
+import pytest
+import typer
+from support import ONE_CELL, ROOT, cli
+
+import forchbench
+from forchbench.cases import schema
+from forchbench.command.app import app
+
+RELEASED = json.loads((ROOT / "tests/data/interface-cca3810.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "arguments"), RELEASED["arguments"].items())
+def test_names_and_their_arguments(name, arguments):
+    assert name in forchbench.__all__
+    if released := arguments.split():
+        parameters = inspect.signature(getattr(forchbench, name)).parameters
+        assert set(released) <= set(parameters)
+        positional = [
+            p.name for p in parameters.values() if p.kind == p.POSITIONAL_OR_KEYWORD and p.name in released
+        ]
+        assert positional == released[: len(positional)] == list(parameters)[: len(positional)]
+        assert all(p.annotation is not p.empty and p.kind != p.VAR_KEYWORD for p in parameters.values())
+
+
+def test_members(tmp_path):
+    class Spy(forchbench.Preconditioner):
+        name = "spy"
+
+        def build(self, system):
+            made.append(system)
+            raise forchbench.Declined("seen")
+
+    solution = forchbench.solve(ROOT / "examples/layers.toml")
+    made = [solution, solution.flow, solution.flow.mesh, forchbench.Study(tmp_path)]
+    made.append(forchbench.Norms(solution.flow))
+    forchbench.sweep(preconditioner=Spy, **ONE_CELL)
+    objects = {type(thing).__name__: thing for thing in made}
+    for name, members in RELEASED["members"].items():
+        assert [member for member in members.split() if not hasattr(objects[name], member)] == []
+    assert set(RELEASED["columns"]["summary"].split()) <= set(solution.summary())
+
+
+def test_commands_flags_plugins_and_studies():
+    commands = typer.main.get_command(app).commands
+    for name, flags in RELEASED["flags"].items():
+        assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+    assert set(RELEASED["listed"].split()) <= set(cli("list").stdout.split())
+
+
+def test_columns(paper_rows):
+    released = {name: columns.split() for name, columns in RELEASED["columns"].items()}
+    assert list(paper_rows)[: len(released["sweep"])] == released["sweep"]
+    assert set(released["verdicts"]) <= set(forchbench.verdicts(paper_rows))
+    assert set(released["compare"]) <= set(forchbench.compare(paper_rows, paper_rows))
+    assert released["check"] == list(forchbench.check("unit-square"))
+
+
+def test_case_keys():
+    for section, keys in RELEASED["case_keys"].items():
+        assert set(keys.split()) <= set(getattr(schema, section).model_fields)
