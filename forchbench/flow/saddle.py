@@ -7,8 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from forchbench.flow.tangent import TangentSystem
-from forchbench.krylov.operators import BlockDiagonal, Operator, as_operator, block_diagonal
+from forchbench.krylov.gmres import gmres
+from forchbench.krylov.minres import minres
+from forchbench.krylov.operators import Apply, BlockDiagonal, BlockTriangular, Operator, as_operator
+from forchbench.krylov.result import KrylovResult
 from forchbench.runtime.arrays import Floats, Mask
+
+RESTART = 100
 
 
 class SaddlePoint:
@@ -29,6 +34,27 @@ class SaddlePoint:
         left, whole = (float(np.linalg.norm(self.in_range(r) / scale)) for r in (b - self.apply(x), b))
         return left / (whole or 1)
 
+    def solve(
+        self,
+        method: str,
+        P: Apply,
+        b: Floats,
+        rtol: float,
+        max_iterations: int,
+        atol: float = 0.0,
+        restart: int = RESTART,
+    ) -> KrylovResult:
+        """By "minres" or "gmres". A result that is `converged` has a small scaled residual."""
+        stops: dict[str, Any] = {"rtol": rtol, "atol": atol, "max_iterations": max_iterations}
+        if method == "gmres":
+            scale = np.concatenate(self.scales)
+            return gmres(
+                self.apply, P, self.in_range(b), scale, restart=restart, project=self.in_range, **stops
+            )
+        solved = min(max(10 * rtol**0.5, 1e-3), 0.5)  # at rtol = 1e-8, healthy cells reach 4e-4
+        stops["accept"] = lambda x: self.scaled_residual(b, x) <= solved
+        return minres(self.apply, P, self.in_range(b), project=self.in_range, **stops)
+
     def in_range(self, residual: Floats) -> Floats:
         """Take out the mean source, which no velocity can balance when the pressure floats."""
         if not self.floats:
@@ -42,8 +68,8 @@ class SaddlePoint:
         operator, masks = as_operator(preconditioner), (self.spaces.free, self.spaces.free_pressure)
         if operator.shape[0] == self.spaces.dofs:
             return operator
-        if isinstance(operator, BlockDiagonal) and len(operator.blocks) == len(masks):
-            operator = block_diagonal(*map(_restricted, operator.blocks, masks))
+        if isinstance(operator, BlockDiagonal | BlockTriangular) and len(operator.blocks) == len(masks):
+            operator = operator.of(*map(_restricted, operator.blocks, masks))
         if (operator := _restricted(operator, np.concatenate(masks))).shape[0] != self.spaces.dofs:
             raise ValueError(
                 f"the preconditioner has size {operator.shape[0]}, but the system has "

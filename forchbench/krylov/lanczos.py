@@ -16,7 +16,7 @@ from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT, Breakdown, lan
 from forchbench.krylov.soundness import SINGULAR_PRECONDITIONER, Witness, round_off
 from forchbench.runtime.arrays import Floats
 
-NOT_SYMMETRIC = "the preconditioner is not symmetric"
+NOT_SYMMETRIC = "the preconditioner is not symmetric; if that is meant, set symmetric = False on it"
 SINGULAR = "the operator is singular to working precision"
 ROUND_OFF = (
     "round-off in the preconditioner decides the figures: it may move eigenvalues by {:.0e} of their size"

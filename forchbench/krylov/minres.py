@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -17,28 +16,10 @@ from forchbench.krylov.process import (
     lanczos_process,
     norm,
 )
+from forchbench.krylov.result import STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE, KrylovResult
 from forchbench.runtime.arrays import Floats
 
-ZERO_RIGHT_HAND_SIDE = "the right-hand side is zero, or below the absolute tolerance"
-UNSOLVED = "it met its tolerance, but the scaled residual shows that the system is not solved"
 HOPELESS = 1e-8  # this far below its tolerance, more iterations will not make x acceptable
-STAGNATED = "round-off keeps the true residual above the tolerance"
-
-
-@dataclass(frozen=True)
-class MinresResult:
-    x: Floats
-    status: str
-    residual: float  # ‖b − Ax‖_P / ‖b‖_P, recomputed from x
-    history: list[float]  # the recurrence's value of the same, from iteration 0
-
-    @property
-    def iterations(self) -> int:
-        return len(self.history) - 1
-
-    @property
-    def converged(self) -> bool:
-        return self.status == CONVERGED
 
 
 def minres(
@@ -51,7 +32,7 @@ def minres(
     max_iterations: int,
     project: Apply = unchanged,
     accept: Callable[[Floats], bool] = lambda x: True,
-) -> MinresResult:
+) -> KrylovResult:
     """Solve Ax = b from x = 0, until the recomputed ‖b − Ax‖_P ≤ atol + rtol ‖b‖_P.
 
     P's norm can hide most of a residual, so x must also be one that the caller will `accept`.
@@ -63,7 +44,7 @@ def minres(
         r, z = b, P(b)
         size = initial = norm(r, z)
         if initial <= atol:
-            return MinresResult(x, ZERO_RIGHT_HAND_SIDE, float(initial > 0), history)
+            return KrylovResult(x, ZERO_RIGHT_HAND_SIDE, float(initial > 0), history)
         target = atol + rtol * initial
         while True:
             remaining = max_iterations + 1 - len(history)
@@ -76,13 +57,13 @@ def minres(
             before, size = size, norm(r, z)
             residual = size / initial
             if size <= target:
-                return MinresResult(x, CONVERGED if accept(x) else UNSOLVED, residual, history)
+                return KrylovResult(x, CONVERGED if accept(x) else UNSOLVED, residual, history)
             if len(history) > max_iterations:
-                return MinresResult(x, ITERATION_LIMIT, residual, history)
+                return KrylovResult(x, ITERATION_LIMIT, residual, history)
             if size > before / 2:
-                return MinresResult(x, STAGNATED, residual, history)
+                return KrylovResult(x, STAGNATED, residual, history)
     except Breakdown as breakdown:
-        return MinresResult(x, str(breakdown), math.nan, history)
+        return KrylovResult(x, str(breakdown), math.nan, history)
 
 
 def _iterate(process: Iterator[Step], x: Floats, eta: float) -> Iterator[float]:

@@ -52,6 +52,34 @@ class BlockDiagonal(Operator):
         super().__init__(ends[-1], lambda x: np.concatenate([apply(x[part]) for apply, part in parts]))
         self.blocks = blocks
 
+    def of(self, *blocks: Operator) -> Operator:
+        return BlockDiagonal(list(blocks))
+
+
+class BlockTriangular(Operator):
+    """The inverse of [[A, Bᵀ], [0, −S]], from those of A and S."""
+
+    def __init__(self, velocity: Operator, B: Any, pressure: Operator) -> None:
+        size, gradient = B.shape[1], B.T.tocsr() if hasattr(B, "tocsr") else B.T
+
+        def matvec(x: Floats) -> Floats:
+            p = pressure.matvec(x[size:])
+            return np.concatenate([velocity.matvec(x[:size] + gradient @ p), -p])
+
+        super().__init__(velocity.shape[0] + pressure.shape[0], matvec)
+        self.blocks, self._B = [velocity, pressure], B
+
+    def of(self, velocity: Operator, pressure: Operator) -> Operator:
+        return BlockTriangular(velocity, self._B, pressure)
+
+
+def block_triangular(velocity: Any, B: Any, pressure: Any) -> Operator:
+    """The inverse of [[A, Bᵀ], [0, −S]], where `velocity` stands for A⁻¹ and `pressure` for S⁻¹, S = B A⁻¹Bᵀ.
+
+    It is not symmetric: a preconditioner that returns it sets `symmetric = False`.
+    """
+    return BlockTriangular(as_operator(velocity), B, as_operator(pressure))
+
 
 def block_diagonal(*blocks: Any) -> Operator:
     """The block-diagonal operator of the given blocks: operators, or NGSolve or SciPy matrices."""

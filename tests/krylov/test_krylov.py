@@ -8,7 +8,8 @@ from forchbench import block_diagonal
 from forchbench.krylov import process
 from forchbench.krylov.direct import cholesky, on_two_cores
 from forchbench.krylov.lanczos import NOT_SYMMETRIC, SINGULAR, lanczos
-from forchbench.krylov.minres import STAGNATED, ZERO_RIGHT_HAND_SIDE, minres
+from forchbench.krylov.minres import minres
+from forchbench.krylov.result import STAGNATED, ZERO_RIGHT_HAND_SIDE
 
 SEEDS = st.integers(0, 10**6)
 
