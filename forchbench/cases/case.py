@@ -36,7 +36,10 @@ class Case:
             case = parse_case(decode(data, path))
             if counts := case.mesh.cells:
                 with naming("mesh.cells"):
-                    limit_cells(cells := math.prod(counts) * math.factorial(len(counts)))
+                    limit_cells(
+                        cells := math.prod(counts)
+                        * (math.factorial(len(counts)) if case.mesh.split is not False else 2)
+                    )
                     degree = case.discretisation.degree if degree is None else degree
                     memory.require_solve(len(counts), cells, degree, method)
             self.mesh, region_numbers, boundary_numbers = _read_mesh(case.mesh, files)
@@ -84,7 +87,13 @@ class Case:
 def _read_mesh(section: MeshSection, files: Files) -> tuple[Mesh, dict[str, str], dict[str, str]]:
     """The mesh, and the names of its regions and of its boundaries by their numbers."""
     if section.box and section.cells:
-        return Mesh.box([section.scale * length for length in section.box], section.cells), {}, {}
+        return (
+            Mesh.box(
+                [section.scale * length for length in section.box], section.cells, section.split is not False
+            ),
+            {},
+            {},
+        )
     path = files.path(section.file or "")
     with naming("mesh.file"), naming(path):
         raw = read_mesh(files.read(path), path)
@@ -92,4 +101,4 @@ def _read_mesh(section: MeshSection, files: Files) -> tuple[Mesh, dict[str, str]
         raw.points = section.scale * raw.points
         if raw.curved:
             notify(f"Notice: {path} has higher-order cells; only their corners are used.")
-        return Mesh.from_raw(raw), raw.numbers(raw.dim), raw.numbers(raw.dim - 1)
+        return Mesh.from_raw(raw, section.split is not False), raw.numbers(raw.dim), raw.numbers(raw.dim - 1)

@@ -19,6 +19,7 @@ from forchbench.runtime.errors import InputError
 from forchbench.runtime.text import decode
 
 SHAPES = {"line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}  # dimension, corners
+SHAPES |= {"pyramid": (3, 5), "wedge": (3, 6), "hexahedron": (3, 8)}
 _VOL_READER = """
 import pickle, sys, netgen.meshing
 from forchbench.geometry.netgen import from_netgen
@@ -86,7 +87,7 @@ def _read_gmsh(data: bytes, path: Path, scratch: Path) -> RawMesh:
         if shape == "vertex":
             continue
         if shape not in SHAPES:
-            raise InputError(f"it has {shape} cells; only triangles, quadrilaterals and tetrahedra are read")
+            raise InputError(f"it has {shape} cells, which are not read")
         dim, corners = SHAPES[shape]
         raw.curved |= shape != block.type
         tags = labels[index] if labels else np.zeros(len(block), int)

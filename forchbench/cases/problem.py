@@ -31,6 +31,6 @@ def _problem(case: Case) -> type[Problem]:
             return case.flow(n, r)
 
         def size(self, n: int) -> tuple[int, int]:
-            return case.mesh.dim, len(case.mesh.cells) * n**case.mesh.dim
+            return case.mesh.dim, case.mesh.simplices * n**case.mesh.dim
 
     return CaseProblem

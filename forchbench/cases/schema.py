@@ -133,6 +133,7 @@ class MeshSection(Section):
     scale: Annotated[Number, Field(gt=0)] = 1.0
     box: Annotated[list[Annotated[Number, Field(gt=0)]], Field(min_length=2, max_length=3)] | None = None
     cells: Shape | None = None
+    split: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> MeshSection:

@@ -16,10 +16,11 @@ def cell_dofs(space: Any) -> Ints:
     return np.fromiter(numbers, np.int32).reshape(space.mesh.ne, -1)
 
 
-def free_dofs(space: Any) -> Mask:
+def free_dofs(space: Any, free: Any = None) -> Mask:
+    """An NGSolve bit array, by default that of the free DoFs, as a NumPy one."""
     ones = GridFunction(space).vec
     ones[:] = 1
-    Projector(space.FreeDofs(), True).Project(ones)
+    Projector(space.FreeDofs() if free is None else free, True).Project(ones)
     return ones.FV().NumPy() > 0
 
 
@@ -44,13 +45,13 @@ def assemble_vector(space: Any, form: Any) -> Floats:
         return linear.Assemble().vec.FV().NumPy().copy()
 
 
-def assemble_matrix(form: Any, free: bool = True) -> Sparse:
+def assemble_matrix(form: Any, free: bool = True, compiled: bool = True) -> Sparse:
     """The matrix of a bilinear form, on the free DoFs of its spaces or on all."""
     (trial, *_), (test, *_) = form.GetProxies(trial=True), form.GetProxies(trial=False)
     rows, columns = test.space, trial.space
     if rows is not columns and any("dgjumps" in space.flags.ToDict() for space in (rows, columns)):
         form = _without_jumps(form)
-    bilinear = BilinearForm(form.Compile())
+    bilinear = BilinearForm(form.Compile() if compiled else form)
     with ngsolve_threads(test.space.mesh.ne):
         matrix = to_scipy(bilinear.Assemble().mat)
     return submatrix(matrix, free_dofs(rows), free_dofs(columns)) if free else matrix

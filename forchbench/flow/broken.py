@@ -1,11 +1,16 @@
 """Gradients and jumps of discontinuous pressures, and the weighted Laplacians made of them."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
+from ngsolve import FacetFESpace, GridFunction, dx, grad
 
+from forchbench.flow.assembly import assemble_matrix, cell_dofs
 from forchbench.flow.coefficients import Coefficient, mean, sample
 from forchbench.flow.flow import Flow
 from forchbench.flow.reference import ReferenceCell
+from forchbench.flow.spaces import Spaces
 from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.parallel import batches
 
@@ -70,6 +75,26 @@ class BrokenGradient:
             fluxes = np.einsum("cqab,nbq->cnaq", pulled_back[cells], gradients)
             blocks[cells] = fluxes.reshape(-1, *flat.shape) @ flat.T
         return sp.csr_array(matrix + block_matrix(blocks))
+
+
+def laplacian_form(spaces: Spaces, weight: Any) -> Sparse:
+    """The same Laplacian from NGSolve's forms, for cells of any shape."""
+    mesh, Q = spaces.mesh, spaces.pressure
+    p, q = type(Q)(Q.mesh, **{**Q.flags.ToDict(), "dgjumps": True}).TnT()
+    h, rules = GridFunction(FacetFESpace(Q.mesh, order=0)), mesh.shape.facet.rules(spaces.order - 1)
+    facets = mesh.cells[:, mesh.shape.facets]
+    h.vec.FV().NumPy()[cell_dofs(h.space).ravel()] = mesh.diameters(facets.reshape(-1, facets.shape[2]))
+    t = mean(weight)
+    between = (
+        2
+        / (1 / t + 1 / t.Other())
+        / h
+        * (p - p.Other())
+        * (q - q.Other())
+        * dx(skeleton=True, intrules=rules)
+    )
+    outside = t / h * p * q * spaces.ds(mesh.boundary(spaces.flow.pressure), skeleton=True)
+    return assemble_matrix((weight * grad(p)) * grad(q) * spaces.dx + between + outside, compiled=False)
 
 
 def block_matrix(blocks: Floats) -> Sparse:

@@ -46,8 +46,4 @@ def sample(value: Coefficient, mesh: Mesh, points: Floats, cells: slice = slice(
     field, numbers = as_field(value), np.arange(*cells.indices(len(mesh.cells)))
     if isinstance(field, np.ndarray):
         return np.broadcast_to(field.ravel(), (len(numbers), len(points), field.size))
-    mapped = np.tile(mesh.first_point, (len(numbers), len(points)))
-    for axis, coordinates in zip("xyz", points.T, strict=False):
-        mapped[axis] = coordinates
-    mapped["nr"] = numbers[:, None]
-    return field(mapped.ravel()).reshape(len(numbers), len(points), -1)
+    return field(mesh.mapped(numbers, points[None])).reshape(len(numbers), len(points), -1)

@@ -4,19 +4,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from ngsolve import VOL, ElementId
+from ngsolve import VOL, Compress, Det, ElementId, specialcf, sqrt
 
-from forchbench.flow.assembly import assemble_vector, cell_dofs, grid_function
+from forchbench.flow.assembly import assemble_matrix, assemble_vector, cell_dofs, free_dofs, grid_function
 from forchbench.flow.coefficients import as_cf
 from forchbench.flow.reference import ReferenceCell, reference_cell
 from forchbench.flow.spaces import Spaces
+from forchbench.krylov.direct import cholesky
 from forchbench.runtime.arrays import Floats, Ints, Sparse
 
 
 class DualSpaces(Spaces):
     def require_soundness(self) -> None:
         V, Q, mesh = self.velocity, self.pressure, self.mesh
-        self.require((V.type, Q.type) == ("hdivho", "l2ho"), "must pair NGSolve's HDiv with its L2")
+        self.require(
+            (V.type, Q.type) == ("hdivho", "l2ho"), 'must pair HDiv with L2, or set essential = "pressure"'
+        )
         cell, essential = self.reference, ~V.FreeDofs()
         self.require(cell.conforming, "must have a velocity whose normal component is continuous")
         on_facet, inside = cell.facet_dofs.shape[1], len(cell.velocity) - cell.facet_dofs.size
@@ -32,7 +35,9 @@ class DualSpaces(Spaces):
 
     @cached_property
     def reference(self) -> ReferenceCell:
-        return reference_cell(self.discretisation, self.degree, self.mesh.shape, self.order)
+        return reference_cell(
+            self.discretisation, self.degree, self.mesh.shape, self.order, self.mesh.pattern
+        )
 
     @cached_property
     def pressure_dofs(self) -> Ints:
@@ -58,6 +63,20 @@ class DualSpaces(Spaces):
     def _normal_load(self, value: Any, region: Any) -> Floats:
         form = value * self.velocity.TestFunction().Trace() * self.flow.normal * self.ds(region)
         return assemble_vector(self.velocity, form)
+
+    def lift(self, space: Any, value: Any, region: Any) -> Floats:
+        """On a facet that is no parallelogram, only a projection weighted by its Jacobian keeps the flux."""
+        if self.mesh.dim == 2 or self.mesh.is_affine or not (on := space.GetDofs(region)).NumSet():
+            return super().lift(space, value, region)
+        trace, F, n = Compress(space, active_dofs=on), specialcf.JacobianMatrix(3, 2), self.flow.normal
+        u, v = trace.TnT()
+        test = sqrt(Det(F.trans * F)) * (v.Trace() * n)
+        mass = assemble_matrix((u.Trace() * n) * test * self.ds(region), free=False)
+        values = np.zeros(space.ndof)
+        values[free_dofs(space, on)] = cholesky(mass).matvec(
+            assemble_vector(trace, (value * n) * test * self.ds(region))
+        )
+        return values
 
     def boundary_data(self, datum: float) -> tuple[Floats, Floats, Floats, Floats]:
         flow, (load, lift) = self.flow, np.zeros((2, self.velocity.ndof))

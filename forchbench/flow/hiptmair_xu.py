@@ -11,6 +11,8 @@ import scipy.sparse as sp
 from ngsolve import CF, H1, ConvertOperator, HCurl, Id, curl, grad
 
 from forchbench.flow.assembly import free_dofs, submatrix, to_scipy
+from forchbench.flow.transfer import transfer
+from forchbench.geometry.mesh import Mesh
 from forchbench.krylov.multigrid import amg, corrected_smoother
 from forchbench.krylov.operators import Operator
 from forchbench.runtime.arrays import Mask, Sparse
@@ -25,19 +27,21 @@ class AuxiliarySpaces:
 
 def auxiliary_spaces(system: Any) -> AuxiliarySpaces:
     mesh, velocity, boundary = system.mesh, system.velocity, system.flux_boundary
-    nodal, order = H1(mesh, order=1, dirichlet=boundary), velocity.globalorder
-    components = [nodal.TrialFunction() * Id(mesh.dim)[axis, :] for axis in range(mesh.dim)]
+    cells, nodal, order = (
+        system.parts.spaces.mesh,
+        H1(mesh, order=1, dirichlet=boundary),
+        velocity.globalorder,
+    )
+    components: list[Any] = [lambda f, axis=axis: f * Id(mesh.dim)[axis, :] for axis in range(mesh.dim)]
     if mesh.dim == 2:
-        potential = H1(mesh, order=order + 1, dirichlet=boundary)
-        gradient = grad(potential.TrialFunction())
-        rotated, potential_components = CF((gradient[1], -gradient[0])), [nodal.TrialFunction()]
+        potential, potential_components = H1(mesh, order=order + 1, dirichlet=boundary), [lambda f: f]
+        rotation = _interpolation(potential, lambda f: CF((grad(f)[1], -grad(f)[0])), velocity, cells)
     else:
-        potential = HCurl(mesh, order=order and order + 1, dirichlet=boundary)
-        rotated, potential_components = curl(potential.TrialFunction()), components
-    rotation = _interpolation(potential, rotated, velocity)
+        potential = HCurl(mesh, order=order and order + cells.shape.is_simplex, dirichlet=boundary)
+        rotation, potential_components = _interpolation(potential, curl, velocity, cells), components
     turning = _used(rotation)  # NGSolve's higher-order basis includes pure gradients
-    to_velocity = [_interpolation(nodal, field, velocity) for field in components]
-    to_potential = [_interpolation(nodal, field, potential)[turning] for field in potential_components]
+    to_velocity = [_interpolation(nodal, field, velocity, cells) for field in components]
+    to_potential = [_interpolation(nodal, field, potential, cells)[turning] for field in potential_components]
     return AuxiliarySpaces(
         [E[:, _used(E)] for E in to_velocity], rotation[:, turning], [E[:, _used(E)] for E in to_potential]
     )
@@ -48,10 +52,12 @@ def _used(embedding: Sparse) -> Mask:
     return embedding.count_nonzero(axis=0) > 0
 
 
-def _interpolation(source: Any, field: Any, target: Any) -> Sparse:
-    matrix = submatrix(
-        to_scipy(ConvertOperator(source, target, trial_cf=field)), free_dofs(target), free_dofs(source)
-    )
+def _interpolation(source: Any, field: Any, target: Any, mesh: Mesh) -> Sparse:
+    if mesh.shape.is_simplex:  # NGSolve's is faster, and has no other shapes
+        matrix = to_scipy(ConvertOperator(source, target, trial_cf=field(source.TrialFunction())))
+    else:
+        matrix = transfer(source, target, mesh, field)
+    matrix = submatrix(matrix, free_dofs(target), free_dofs(source))
     # Entries that are zero but for round-off would fill every Galerkin product.
     matrix.data[abs(matrix.data) < 1e-12 * abs(matrix.data).max(initial=0)] = 0
     matrix.eliminate_zeros()

@@ -20,8 +20,11 @@ class ReferenceCell:
     On a cell with Jacobian J, a velocity basis function is J φ / det J, and its divergence div φ / det J.
     """
 
-    def __init__(self, discretisation: Discretisation, degree: int, shape: Shape, order: int) -> None:
-        self._mesh = mesh = Mesh(shape.corners, np.arange(len(shape.corners))[None])
+    def __init__(
+        self, discretisation: Discretisation, degree: int, shape: Shape, order: int, pattern: tuple[int, ...]
+    ) -> None:
+        """`pattern` gives the corners their vertex numbers."""
+        self._mesh = mesh = Mesh(shape.corners[np.argsort(pattern)], np.array([pattern]))
         self._V, self._Q = discretisation.spaces(mesh.ngsolve, degree, mesh.boundary([]))
         self.points, self.weights = shape.quadrature(order)
         self.velocity = self._tabulate(self._V, self.points)
@@ -34,12 +37,12 @@ class ReferenceCell:
         self.constant = np.linalg.solve(self.mass, self.integrals)  # the coefficients of q = 1
 
         points, weights = shape.facet.quadrature(order - 1)
-        hats, dim = shape.facet.hats(points), shape.dim
+        hats = shape.facet.hats(points)
         self.facet_weights = weights / weights.sum()
         self.facet_points = hats @ shape.corners[shape.facets]  # (facet, point, coordinate)
-        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in shape.facets], int)
+        self.facet_dofs = np.array([self._dofs_on(vertices) for vertices in mesh.cells[0, shape.facets]], int)
         # ∫ λ φ·n over each facet, for its basis functions φ and its vertices' hat functions λ.
-        normals = np.vstack([-np.eye(dim), np.ones(dim)])  # outward, scaled by the facet's measure
+        normals = shape.normals
         traces = [n @ self._tabulate(self._V, at) for n, at in zip(normals, self.facet_points, strict=True)]
         pairs = list(zip(traces, self.facet_dofs, strict=True))
         self.hat_fluxes = np.array([(trace[dofs] * weights) @ hats for trace, dofs in pairs])

@@ -1,7 +1,7 @@
 """Cells of one shape, as arrays: how they meet, and how large they are."""
 
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from forchbench.geometry.shapes import SHAPES, Shape
 from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
+from forchbench.runtime.parallel import batches
 
 FLATTEST = 1e-12  # a cell's volume, against that of a cube on its longest edge
 
@@ -16,17 +17,32 @@ FLATTEST = 1e-12  # a cell's volume, against that of a cube on its longest edge
 class Cells:
     """A simplex lists its vertices in ascending order. NGSolve orients basis functions by vertex
     number, so all simplices then share one reference basis, and can be treated in batches.
-    With m facets to a cell, side c·m + i is facet i as seen from cell c.
+    A quadrilateral or a hexahedron lists them as its reference cell does. With m facets to a cell, side
+    c·m + i is facet i as seen from cell c.
     """
 
     def __init__(self, points: Floats, cells: Ints) -> None:
         self.points = np.ascontiguousarray(points, dtype=float)
-        self.cells = np.sort(cells, axis=1).astype(np.int32)
         self.dim = self.points.shape[1]
+        self.cells = (np.sort(cells, axis=1) if cells.shape[1] == self.dim + 1 else cells).astype(np.int32)
 
     @property
     def shape(self) -> Shape:
         return SHAPES[self.cells.shape[1], self.dim]
+
+    @property
+    def simplices(self) -> int:
+        """As many simplices as would have about the same DoFs, for the memory estimate."""
+        return len(self.cells) * (1 if self.shape.is_simplex else 2)
+
+    @property
+    def pattern(self) -> tuple[int, ...]:
+        """The ranks of the first cell's vertex numbers, which orient its basis functions."""
+        return tuple(np.argsort(np.argsort(self.cells[0])).tolist())
+
+    @cached_property
+    def has_one_pattern(self) -> bool:
+        return self.shape.is_simplex or bool((np.diff(self.cells[:, np.argsort(self.cells[0])]) > 0).all())
 
     @property
     def outer(self) -> Ints:
@@ -40,7 +56,7 @@ class Cells:
 
     @cached_property
     def _sides(self) -> tuple[Ints, Ints]:
-        keys = row_keys(self.cells[:, self.shape.facets].reshape(-1, self.dim))
+        keys = self._keys(self.cells[:, self.shape.facets].reshape(-1, self.shape.facets.shape[1]))
         order = np.argsort(keys, kind="stable")
         meets = np.diff(keys[order]) == 0
         if (meets[1:] & meets[:-1]).any():
@@ -48,6 +64,9 @@ class Cells:
             raise InputError(f"cells overlap: three share a facet near {self.place(cell)}")
         alone = ~(np.append(meets, False) | np.append(False, meets))
         return order[alone], np.stack([order[:-1][meets], order[1:][meets]], axis=1)
+
+    def _keys(self, facets: Ints) -> Ints:
+        return row_keys((facets if self.shape.is_simplex else np.sort(facets, axis=1))[:, : self.dim])
 
     def locate(self, sides: Ints) -> tuple[Any, Any]:
         """The cell of each side, and which of its facets it is."""
@@ -59,27 +78,50 @@ class Cells:
 
     def find_outer(self, facets: Ints) -> Ints:
         """The index into `outer` of each facet given by its vertices, or −1 if it is not there."""
-        keys = row_keys(np.concatenate([self.side_vertices(self.outer), np.sort(facets, axis=1)]))
+        keys = self._keys(np.concatenate([self.side_vertices(self.outer), np.sort(facets, axis=1)]))
         known, wanted = np.split(keys, [len(self.outer)])  # `outer` is sorted by key
         found = np.searchsorted(known, wanted).clip(max=len(known) - 1)
         return np.where(known[found] == wanted, found, -1)
 
+    def jacobians_at(self, points: Floats, cells: Any = slice(None)) -> Floats:
+        """Of the maps from the reference cell, indexed (component, direction, point, cell)."""
+        corners = self.points.T[:, self.cells[cells].T]
+        return self.shape.hat_gradients(points) @ (corners - corners[:, :1])[:, None]
+
     @cached_property
     def jacobians(self) -> Floats:
-        """Of the maps from the reference cell."""
-        corners = self.points.take(self.cells, axis=0)
-        return (corners[:, :-1] - corners[:, -1:]).mT
+        """At the centres, indexed (cell, component, direction)."""
+        return self.jacobians_at(self.shape.centre)[:, :, 0].transpose(2, 0, 1)
 
     @cached_property
     def determinants(self) -> Floats:
-        J = self.jacobians
-        if self.dim == 2:
-            return J[:, 0, 0] * J[:, 1, 1] - J[:, 0, 1] * J[:, 1, 0]
-        return np.einsum("ci,ci->c", J[:, 0], np.cross(J[:, 1], J[:, 2]))
+        return determinant(self.jacobians.transpose(1, 2, 0))
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether each cell's Jacobian is constant: true of simplices and of parallelepipeds."""
+        if self.shape.is_simplex:
+            return True
+        for cells in batches(len(self.cells)):
+            J = self.jacobians_at(self.shape.corners, cells)
+            if (abs(J - J[:, :, :1]).max(axis=(0, 2)) > 1e-11 * abs(J[:, :, 0]).max(axis=0)).any():
+                return False
+        return True
+
+    def determinants_at(self, points: Floats) -> Floats:
+        """Indexed (point, cell)."""
+        return np.hstack([determinant(self.jacobians_at(points, b)) for b in batches(len(self.cells))])
+
+    @cached_property
+    def volumes(self) -> Floats:
+        points, weights = self.shape.quadrature(2)
+        return abs(
+            weights.sum() * self.determinants if self.is_affine else weights @ self.determinants_at(points)
+        )
 
     @property
     def volume(self) -> float:
-        return float(abs(self.determinants).sum() * self.shape.quadrature(0)[1].sum())
+        return float(self.volumes.sum())
 
     @property
     def centroids(self) -> Floats:
@@ -92,8 +134,8 @@ class Cells:
 
     def measures(self, facets: Ints) -> Floats:
         """The length or area of each facet."""
-        edges = [self.points[b] - self.points[a] for a, b in pairwise(facets.T)]
-        return np.linalg.norm(edges[0] if self.dim == 2 else np.cross(*edges) / 2, axis=1)
+        a, b, *more = self.points[facets.T]
+        return np.linalg.norm(np.cross(more[0] - a, more[-1] - b) / 2 if more else b - a, axis=1)
 
     @cached_property
     def parts(self) -> Ints:
@@ -124,11 +166,29 @@ class Cells:
                 f"{flat.sum()} degenerate (flat) cell(s); the first is at {self.place(int(flat.argmax()))}"
             )
         cells, facets = self.locate(self.inner)
-        folded = (np.sign(self.determinants)[cells] * (-1) ** facets).sum(axis=1) != 0
+        if self.shape.is_simplex:
+            folded = (np.sign(self.determinants)[cells] * (-1) ** facets).sum(axis=1) != 0
+        else:
+            bent = (self.determinants_at(self.shape.corners) / self.determinants).min(axis=0) < -1e-9
+            if bent.any():
+                raise InputError(f"the cell at {self.place(int(bent.argmax()))} is twisted or not convex")
+            a, b, *more = self.points[self.side_vertices(self.inner[:, 0]).T]
+            normals = np.cross(more[0] - a, more[-1] - b) if more else (b - a) @ [[0, 1], [-1, 0]]
+            heights = np.einsum(
+                "fsi,fi->fs", self.centroids[cells] - np.mean([a, b, *more], axis=0)[:, None], normals
+            )
+            folded = heights.prod(axis=1) >= 0
         if folded.any():
             raise InputError(
                 f"the mesh is tangled: cells overlap near {self.place(cells[folded.argmax(), 0])}"
             )
+
+
+def determinant(J: Floats) -> Floats:
+    """Of matrices along the first two axes."""
+    if len(J) == 2:
+        return J[0, 0] * J[1, 1] - J[0, 1] * J[1, 0]
+    return sum(J[0, k] * (J[1, k - 2] * J[2, k - 1] - J[1, k - 1] * J[2, k - 2]) for k in range(3))  # type: ignore[return-value]
 
 
 def row_keys(rows: Ints) -> Ints:

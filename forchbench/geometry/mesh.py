@@ -1,7 +1,8 @@
 """A mesh with its named parts, and its twin in NGSolve."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import permutations
 from typing import Any, Self
 
@@ -11,10 +12,24 @@ from ngsolve import L2, VOL, GridFunction, IntegrationRule
 from forchbench.geometry.cells import Cells
 from forchbench.geometry.netgen import from_netgen, to_ngsolve
 from forchbench.geometry.raw_mesh import RawMesh
+from forchbench.geometry.shapes import SHAPES
 from forchbench.runtime.arrays import Floats, Ints, Mask
 from forchbench.runtime.errors import InputError, unknown
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A mesh that was made by cutting something into parts can be made again with fewer."""
+
+    make: Callable[[tuple[int, ...]], "Mesh"]
+    counts: tuple[int, ...]
+
+    def halved(self) -> "Origin | None":
+        """Or cut by the least odd factor. It is None if no small factor is common to all counts."""
+        factor = next((k for k in (2, 3, 5) if not any(count % k for count in self.counts)), None)
+        return Origin(self.make, tuple(count // factor for count in self.counts)) if factor else None
 
 
 class Mesh(Cells):
@@ -22,6 +37,7 @@ class Mesh(Cells):
 
     def __init__(self, points: Floats, cells: Ints, regions: Mapping[str, Ints] | None = None) -> None:
         super().__init__(points, cells)
+        self.origin: Origin | None = None
         self.regions = dict(regions or {})
         self.boundaries: dict[str, Ints] = {}  # indices into `outer`
         self.interior_surfaces: set[str] = set()  # groups of facets that are not all on the boundary
@@ -30,20 +46,25 @@ class Mesh(Cells):
         return {name: value for name, value in vars(self).items() if name not in ("ngsolve", "first_point")}
 
     @classmethod
-    def box(cls, lengths: Iterable[float], counts: Iterable[int]) -> Self:
+    def box(cls, lengths: Iterable[float], counts: Iterable[int], split: bool = True) -> Self:
         """A box with sides left/right (x), bottom/top (y) and back/front (z).
 
         Squares are cut from upper left to lower right, cubes into six round the main diagonal.
+        Without `split` they stay whole.
         """
+        lengths, counts = tuple(lengths), tuple(counts)
         axes = [np.linspace(0, length, count + 1) for length, count in zip(lengths, counts, strict=True)]
         points = np.stack([grid.ravel("F") for grid in np.meshgrid(*axes, indexing="ij")], axis=1)
         number = np.arange(len(points)).reshape([len(axis) for axis in axes], order="F")
-        if len(axes) == 2:
+        if split and len(axes) == 2:
             number = number[::-1]
         origins = np.sort(number[(slice(-1),) * len(axes)], axis=None)
         strides = [number.take(1, axis).flat[0] - number.flat[0] for axis in range(len(axes))]
         paths = np.cumsum([(0, *order) for order in permutations(strides)], axis=1)
-        mesh = cls(points, (origins[:, None, None] + paths).reshape(-1, len(axes) + 1))
+        if not split:
+            paths = SHAPES[2 ** len(axes), len(axes)].corners.astype(int)[None] @ np.array(strides)
+        mesh = cls(points, (origins[:, None, None] + paths).reshape(-1, paths.shape[1]))
+        mesh.origin = Origin(partial(cls.box, lengths, split=split), counts)
         mesh.parts = np.zeros(len(mesh.cells), int)  # spares a graph search, and its imports
         corners = points[mesh.side_vertices(mesh.outer)]
         for index, (axis, names) in enumerate(zip(axes, SIDES, strict=False)):
@@ -57,8 +78,9 @@ class Mesh(Cells):
         return cls.from_raw(from_netgen(mesh.ngmesh))
 
     @classmethod
-    def from_raw(cls, raw: RawMesh) -> Self:
-        """The checked mesh of what a mesher wrote."""
+    def from_raw(cls, raw: RawMesh, split: bool = True) -> Self:
+        """The checked mesh of what a mesher wrote; with `split`, of simplices."""
+        raw = raw.split() if split else raw
         points, number, cells, regions = raw.domain()
         mesh = cls(points, number[cells], regions)
         mesh.require_untangled()
@@ -80,6 +102,20 @@ class Mesh(Cells):
     def first_point(self) -> Any:
         """NGSolve's record of a point in cell 0: a pattern for the points at which to evaluate."""
         return self.ngsolve.MapToAllElements(IntegrationRule([(0,) * self.dim], [1]), VOL)[:1].copy()
+
+    def mapped(self, cells: Ints, points: Floats) -> Any:
+        """Reference points, indexed (cell or 1, point, coordinate), as a flat array at which NGSolve
+        evaluates."""
+        mapped = np.empty((len(cells), points.shape[1]), self.first_point.dtype)
+        mapped.view(np.uint8).reshape(-1, mapped.itemsize)[:] = self.first_point.view(np.uint8)
+        for axis, name in enumerate("xyz"[: self.dim]):
+            mapped[name] = points[..., axis]
+        mapped["nr"] = cells[:, None]
+        return mapped.ravel()
+
+    def make_coarser(self) -> "Mesh | None":
+        origin = self.origin and self.origin.halved()
+        return origin.make(origin.counts) if origin else None
 
     def boundary(self, names: Iterable[str]) -> Any:
         """The NGSolve region made of the named boundaries."""

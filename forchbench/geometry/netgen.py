@@ -17,7 +17,8 @@ SIMPLEX_TYPES = {2: (10, 12), 3: (20, 21)}  # Netgen's TRIG and TRIG6; TET and T
 def to_ngsolve(mesh: Cells, patches: Ints) -> Any:
     result = netgen.meshing.Mesh(dim=mesh.dim)
     result.AddPoints(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim))))
-    result.AddElements(dim=mesh.dim, index=result.AddRegion("domain", mesh.dim), data=mesh.cells, base=0)
+    cells = np.ascontiguousarray(mesh.cells)
+    result.AddElements(dim=mesh.dim, index=result.AddRegion("domain", mesh.dim), data=cells, base=0)
     facets = _outward_facets(mesh)
     for patch in range(patches.max() + 1):
         index = result.AddRegion(f"patch{patch}", mesh.dim - 1)
@@ -29,7 +30,14 @@ def _outward_facets(mesh: Cells) -> Ints:
     """The outer facets, ordered so that NGSolve's normal points out of the domain."""
     facets = mesh.side_vertices(mesh.outer)
     centres = mesh.points[mesh.cells[mesh.locate(mesh.outer)[0]]].mean(axis=1, keepdims=True)
-    inward = np.linalg.det(mesh.points[facets[:, : mesh.dim]] - centres) < 0
+    corners = mesh.points[facets] - centres
+    inward = (
+        sum(
+            np.linalg.det(np.roll(corners, k, axis=1)[:, : mesh.dim])
+            for k in range(0, facets.shape[1] - mesh.dim + 2, 2)
+        )
+        < 0
+    )
     facets[inward] = facets[inward, ::-1]
     return facets
 

@@ -1,12 +1,32 @@
 """A mesh as a mesher wrote it: blocks of elements, in groups."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from forchbench.geometry.cells import row_keys
+from forchbench.geometry.shapes import HEXAHEDRON
 from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
+
+FACES = {  # of pyramids, prisms and hexahedra, by their number of corners
+    5: [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
+    6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
+    8: HEXAHEDRON.facets.tolist(),
+}
+
+
+def _pulled(cells: Ints, dim: int) -> Ints:
+    """Join each cell's lowest-numbered vertex to the pieces of its far faces. Neighbours cut a face alike."""
+    if cells.shape[1] == dim + 1:
+        return cells
+    if dim == 2:
+        turned = np.take_along_axis(cells, (cells.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
+        return turned[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
+    faces = [_pulled(cells[:, face], 2).reshape(len(cells), -1, 3) for face in FACES[cells.shape[1]]]
+    triangles, apex = np.concatenate(faces, axis=1), cells.min(axis=1)
+    owners, far = np.nonzero(triangles.min(axis=2) != apex[:, None])
+    return np.column_stack([apex[owners], triangles[owners, far]])
 
 
 @dataclass
@@ -29,11 +49,8 @@ class RawMesh:
         """The points in use, each node's number among them, the cells by their nodes, and the regions."""
         dim = self.dim
         if dim < 2:
-            raise InputError(
-                "no triangles, quadrilaterals or tetrahedra; if it has groups, put the domain in one"
-            )
-        if any(((corners < 0) | (corners >= len(self.points))).any() for _, _, corners in self.blocks):
-            raise InputError("an element refers to a node that does not exist")
+            raise InputError("no triangles or other cells; if it has groups, put the domain in one")
+        self._require_nodes()
         cells, regions = self.elements(dim)
         # Gmsh 2.2 repeats a cell for each group that it is in.
         _, first, merged = np.unique(row_keys(np.sort(cells, axis=1)), return_index=True, return_inverse=True)
@@ -46,19 +63,46 @@ class RawMesh:
         if not np.isfinite(points).all():
             raise InputError("a node has a coordinate that is NaN or infinite")
         if np.ptp(points[:, dim:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max():
-            raise InputError("a mesh without tetrahedra must lie in a plane z = constant")
+            raise InputError("a mesh without volume cells must lie in a plane z = constant")
         return points[:, :dim], np.where(used, np.cumsum(used) - 1, len(points)), cells, regions
+
+    def _require_nodes(self) -> None:
+        if any(((corners < 0) | (corners >= len(self.points))).any() for _, _, corners in self.blocks):
+            raise InputError("an element refers to a node that does not exist")
 
     def elements(self, dim: int) -> tuple[Ints, dict[str, Ints]]:
         """The elements of one dimension, and those of each group. Groups that share a name are one."""
-        parts, count, names = [np.zeros((0, dim + 1), int)], 0, self.numbers(dim)
-        members: dict[str, list[Ints]] = {name: [] for name in names.values()}
-        for groups, corners in ((groups, corners) for d, groups, corners in self.blocks if d == dim):
-            parts.append(corners if corners.shape[1] == dim + 1 else self._split(corners))
+        blocks = [(groups, corners) for d, groups, corners in self.blocks if d == dim and len(corners)]
+        widths = {corners.shape[1] for d, _, corners in self.blocks if d == self.dim and len(corners)}
+        if len(widths) > 1 or widths - {self.dim + 1, 2**self.dim}:
+            raise InputError(
+                "only a mesh of quadrilaterals alone, or of hexahedra alone, can stay whole; split it"
+            )
+        width = dim + 1 if widths == {self.dim + 1} else 2**dim
+        parts, count, names = [np.zeros((0, width), int)], 0, self.numbers(dim)
+        members = {name: [np.zeros(0, int)] for name in names.values()}
+        for groups, corners in blocks:
+            if corners.shape[1] != width:
+                raise InputError("its facets are not of the shape that its cells have")
             for number in groups:
-                members[names[str(number)]].append(count + np.arange(len(parts[-1])))
-            count += len(parts[-1])
+                members[names[str(number)]].append(count + np.arange(len(corners)))
+            parts.append(corners)
+            count += len(corners)
         return np.concatenate(parts), {name: np.concatenate(pieces) for name, pieces in members.items()}
+
+    def split(self) -> "RawMesh":
+        """The same in simplices, with no new node."""
+        self._require_nodes()
+        cut = self._split if self.dim == 2 else None
+        blocks = [
+            (
+                dim,
+                groups,
+                corners if corners.shape[1] == dim + 1 else cut(corners) if cut else _pulled(corners, dim),
+            )
+            for dim, groups, corners in self.blocks
+        ]
+        return replace(self, blocks=blocks)
 
     def _split(self, quadrilaterals: Ints) -> Ints:
         """Along the diagonal whose smaller half is larger, which lies inside even a non-convex one."""

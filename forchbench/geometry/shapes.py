@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from ngsolve import ET, IntegrationRule
@@ -36,16 +37,42 @@ class Shape:
         (rule,) = self.rules(order).values()
         return np.array(rule.points).reshape(len(rule), -1)[:, : self.dim], np.array(rule.weights)
 
+    @property
+    def is_simplex(self) -> bool:
+        return len(self.corners) == self.dim + 1
+
     def hats(self, points: Floats) -> Floats:
         """The corners' nodal functions, indexed (point, corner)."""
-        return np.column_stack([points, 1 - points.sum(axis=1)])
+        if self.is_simplex:
+            return np.column_stack([points, 1 - points.sum(axis=1)])
+        return np.where(self.corners, points[:, None], 1 - points[:, None]).prod(axis=2)
+
+    def hat_gradients(self, points: Floats) -> Floats:
+        """Indexed (direction, point, corner). The functions are linear in each direction, so a
+        difference is exact."""
+        return np.array([self.hats(points + step) - self.hats(points) for step in np.eye(self.dim)])
+
+    @property
+    def normals(self) -> Floats:
+        """Outward, and as long as each facet is large against its own reference element."""
+        first, second, *others = self.corners[self.facets.T]
+        normals = (
+            np.cross(second - first, others[-1] - first) if others else (second - first) @ [[0, 1], [-1, 0]]
+        )
+        return normals * np.sign(((first - self.centre) * normals).sum(axis=1, keepdims=True))
 
 
-SEGMENT = Shape("line", "SEGM", np.eye(2, 1), np.array([[1], [0]]))
-TRIANGLE = Shape("triangle", "TRIG", np.eye(3, 2), np.array([[1, 2], [0, 2], [0, 1]]), SEGMENT)
-TETRAHEDRON = Shape(
-    "tetra", "TET", np.eye(4, 3), np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]), TRIANGLE
+def _shape(name: str, element: str, corners: str, facets: str, facet: Any = None) -> Shape:
+    places, lists = (np.array([list(map(int, word)) for word in text.split()]) for text in (corners, facets))
+    return Shape(name, element, places.astype(float), lists, facet)
+
+
+SEGMENT = _shape("line", "SEGM", "1 0", "1 0")
+TRIANGLE = _shape("triangle", "TRIG", "10 01 00", "12 02 01", SEGMENT)
+TETRAHEDRON = _shape("tetra", "TET", "100 010 001 000", "123 023 013 012", TRIANGLE)
+# These two list their facets in NGSolve's order.
+QUADRILATERAL = _shape("quad", "QUAD", "00 10 11 01", "01 23 30 12", SEGMENT)
+HEXAHEDRON = _shape(
+    "hexahedron", "HEX", "000 100 110 010 001 101 111 011", "0321 4567 0154 1265 2376 3047", QUADRILATERAL
 )
-SHAPES = {
-    shape.corners.shape: shape for shape in (SEGMENT, TRIANGLE, TETRAHEDRON)
-}  # by corners and dimension
+SHAPES = {shape.corners.shape: shape for shape in (TRIANGLE, TETRAHEDRON, QUADRILATERAL, HEXAHEDRON)}

@@ -62,7 +62,7 @@ class Hybrid:
                 compliance[batch] = _inverses(_congruent(A[batch], Z))
                 stiffness[batch] = np.einsum("cii->ci", A[batch]) / diagonal[dofs[batch]]
             # Cells share a facet's residual by their stiffness, so that no soft cell is overloaded.
-            force = stiffness[batch] * step.momentum[dofs[batch]]
+            force = stiffness[batch] * equations.local(step.momentum, batch)
             if multiplier is not None:
                 force[:, self._facet] -= self._signs[batch] * multiplier[self._multipliers[batch]]
             u = sign[batch] * (mass[batch] @ self._right_inverse.T)
@@ -75,7 +75,7 @@ class Hybrid:
             multiplier = self._solve(self._facet_matrix(compliance), jumps, step.tolerance)
             in_batches(partial(solve_cells, multiplier=multiplier), len(A))
         # Where the two sides still disagree, the stiffer one is right.
-        velocity = equations.gather(stiffness * local) * equations.spaces.free
+        velocity = equations.assemble(stiffness * local) * equations.spaces.free
         return velocity, equations.spaces.from_cells(pressure), diagonal
 
     def _facet_matrix(self, compliance: Floats) -> Sparse:
@@ -121,8 +121,9 @@ class Hybrid:
         tied = np.flatnonzero(self._signs)
         position[self._multipliers.ravel()[tied]] = tied
         sides, local = position // reference.facet_dofs.shape[1], position % len(self._facet)
-        values = (reference.hat_fluxes.reshape(-1, mesh.dim) * self._outward[:, None])[local]
-        entries = values.ravel(), mesh.side_vertices(sides).ravel(), mesh.dim * np.arange(self._size + 1)
+        corners = mesh.shape.facets.shape[1]
+        values = (reference.hat_fluxes.reshape(-1, corners) * self._outward[:, None])[local]
+        entries = values.ravel(), mesh.side_vertices(sides).ravel(), corners * np.arange(self._size + 1)
         hats = sp.csr_array(entries, shape=(self._size, len(mesh.points)))
         free = np.zeros(len(mesh.points), bool)
         free[mesh.cells] = True

@@ -112,7 +112,9 @@ class Norms:
 
     @cached_property
     def _reference(self) -> Any:
-        return reference_cell(_Polynomials(), self._degree, self._mesh.shape, self._order)
+        if not self._mesh.shape.is_simplex:
+            raise InputError("the weighted pressure norms need a mesh of triangles or tetrahedra")
+        return reference_cell(_Polynomials(), self._degree, self._mesh.shape, self._order, self._mesh.pattern)
 
     @cached_property
     def _gradient(self) -> BrokenGradient:

@@ -10,6 +10,12 @@ from forchbench.flow.flow import Flow
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.parallel import batches, ngsolve_threads
 
+MIRRORED = {
+    "triangle": [1, 0, 2],
+    "tetra": [1, 0, 2, 3],
+    "quad": [0, 3, 2, 1],
+    "hexahedron": [4, 5, 6, 7, 0, 1, 2, 3],
+}
 PIXELS = 400  # along the picture's longer side
 
 
@@ -28,8 +34,8 @@ def write_vtu(flow: Flow, velocity: Any, pressure: Any, degree: int, path: Path)
         data[name] = [_in_3d(means) if name == "velocity" else means[:, 0]]
     data["speed"] = [np.linalg.norm(data["velocity"][0], axis=1)]
     cells = mesh.cells.copy()
-    inverted = mesh.determinants * (-1) ** mesh.dim < 0  # in VTK's convention
-    cells[inverted, :2] = cells[inverted, 1::-1]
+    inverted = mesh.determinants * (-1 if mesh.shape.name == "tetra" else 1) < 0  # in VTK's convention
+    cells[inverted] = cells[inverted][:, MIRRORED[mesh.shape.name]]
     meshio.vtu.write(path, meshio.Mesh(_in_3d(mesh.points), [(mesh.shape.name, cells)], cell_data=data))
 
 
