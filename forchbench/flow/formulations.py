@@ -3,10 +3,11 @@
 from forchbench.flow.dual import DualSpaces
 from forchbench.flow.flow import Flow
 from forchbench.flow.plugin import Discretisation, trait
+from forchbench.flow.primal import PrimalSpaces
 from forchbench.flow.spaces import Spaces
 from forchbench.runtime.errors import Declined, unknown
 
-FORMULATIONS: dict[str, type[Spaces]] = {"flux": DualSpaces}
+FORMULATIONS: dict[str, type[Spaces]] = {"flux": DualSpaces, "pressure": PrimalSpaces}
 
 
 def discretise(flow: Flow, discretisation: Discretisation, degree: int) -> Spaces:

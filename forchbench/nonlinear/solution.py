@@ -13,16 +13,25 @@ from forchbench.flow.coefficients import as_cf, sample
 from forchbench.flow.preconditioner import Preconditioner
 from forchbench.flow.spaces import Spaces
 from forchbench.nonlinear import output
+from forchbench.nonlinear.equations import Equations
 from forchbench.nonlinear.hybrid import Hybrid
 from forchbench.nonlinear.kernels import CellEquations, equations_of
 from forchbench.nonlinear.newton import newton
-from forchbench.nonlinear.steps import mixed_solver
+from forchbench.nonlinear.steps import MixedSolver, StepSolver
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.parallel import batches, cores, threads
 
-LINEAR_SOLVERS = ("hybrid", "minres", "direct")
+LINEAR_SOLVERS = ("hybrid", "minres", "gmres", "direct")
 TOLERANCE, MAX_STEPS = 1e-10, 40
+
+
+def _step_solver(equations: Equations, name: str | None, preconditioner: Preconditioner | None) -> StepSolver:
+    if isinstance(equations, CellEquations) and name in (None, "hybrid"):
+        return Hybrid(equations)
+    if name == "hybrid":
+        raise InputError("these spaces cannot be hybridised; choose another linear solver, or none")
+    return MixedSolver(equations.spaces, name or "direct", preconditioner)
 
 
 class Solution:
@@ -31,7 +40,7 @@ class Solution:
     def __init__(
         self,
         spaces: Spaces,
-        linear_solver: str = "hybrid",
+        linear_solver: str | None = None,
         preconditioner: Preconditioner | None = None,
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
@@ -43,8 +52,7 @@ class Solution:
         with threads(cores()):
             self.flow.validate(spaces.order)
             equations = equations_of(spaces)
-            hybrid = linear_solver == "hybrid" and isinstance(equations, CellEquations)
-            solver = Hybrid(equations) if hybrid else mixed_solver(spaces, preconditioner)  # type: ignore[arg-type]
+            solver = _step_solver(equations, linear_solver, preconditioner)
             iterate, self.residuals = newton(equations, solver, tolerance, max_steps)
         self.seconds = perf_counter() - start
         self.newton_iterations, self.mass_defect = len(self.residuals), iterate.mass_defect

@@ -9,10 +9,11 @@ from typing import Any
 from forchbench.flow.flow import Flow
 from forchbench.flow.formulations import discretise
 from forchbench.flow.plugin import Discretisation
-from forchbench.flow.preconditioner import Preconditioner, memory_method
+from forchbench.flow.preconditioner import Preconditioner, krylov_methods, memory_method
+from forchbench.nonlinear.kernels import has_kernels
 from forchbench.nonlinear.solution import LINEAR_SOLVERS, MAX_STEPS, TOLERANCE, Solution
 from forchbench.plugins.registry import Paths, Registry
-from forchbench.records.axes import AXES
+from forchbench.records.axes import AXES, KRYLOV
 from forchbench.records.rows import FORMAT_VERSION, RESULTS
 from forchbench.records.store import claim, replace_file, set_aside, write_run
 from forchbench.runtime import memory
@@ -36,22 +37,23 @@ def solve(
     """Solve the nonlinear problem of a Flow or of a case file, or raise NotConverged.
 
     `degree` and `discretisation` default to the case's, or to 0 and "rt". `linear_solver` is "hybrid",
-    "direct", or "minres" with a `preconditioner`. With `out`, the solution's files are written there.
+    "direct", or "minres" or "gmres" with a `preconditioner`; by default, what suits. With `out`, the
+    solution's files are written there.
 
     >>> from forchbench import Mesh
     >>> flow = Flow(Mesh.box([1, 1], [4, 4]), kappa=1, forchheimer=1, pressure={"left": 2, "right": 0})
     >>> round(solve(flow).outflow("right"), 9)  # u + u² = 2
     1.0
     """
-    linear_solver = linear_solver or ("hybrid" if preconditioner is None else "minres")
-    if preconditioner is not None and linear_solver != "minres":
-        raise InputError("a preconditioner goes with the linear solver minres")
-    registry, inner = Registry(plugins), None
-    if linear_solver == "minres":
+    if linear_solver not in (None, *LINEAR_SOLVERS):
+        raise InputError(unknown("linear solver", str(linear_solver), LINEAR_SOLVERS))
+    registry, inner, method = Registry(plugins), None, linear_solver or "hybrid"
+    if preconditioner is not None or linear_solver in KRYLOV:
+        if linear_solver not in (None, *KRYLOV):
+            raise InputError("a preconditioner goes with the linear solver minres or gmres")
         inner = registry.get("preconditioner", preconditioner or "augmented-lagrangian").make()
-    if linear_solver not in LINEAR_SOLVERS:
-        raise InputError(unknown("linear solver", linear_solver, LINEAR_SOLVERS))
-    method = linear_solver if inner is None else memory_method(inner)
+        (linear_solver,) = krylov_methods(inner, [linear_solver] if linear_solver else None)
+        method = memory_method(inner)
     degree = degree if degree is None else AXES["degree"].parse("degree", degree)[0]
     with ExitStack() as stack:
         if folder := None if out is None else Path(out):
@@ -65,8 +67,10 @@ def solve(
             flow, discretisation = case.flow(), discretisation or case.discretisation
             degree = case.degree if degree is None else degree
         degree = degree or 0
-        memory.require_solve(flow.mesh.dim, len(flow.mesh.cells), degree, method)
+        memory.require_solve(flow.mesh.dim, flow.mesh.simplices, degree, method)
         spaces = discretise(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
+        if linear_solver is None and not has_kernels(spaces):
+            memory.require_solve(flow.mesh.dim, flow.mesh.simplices, degree, "direct")
         try:
             solution = Solution(spaces, linear_solver, inner, tolerance, max_steps)
         except NotConverged as error:

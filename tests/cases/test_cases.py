@@ -44,6 +44,20 @@ def test_spe10_layer_85(F, outflow, tmp_path):
     assert solve(path).outflow("top") == pytest.approx(outflow, rel=1e-5)
 
 
+@pytest.mark.parametrize(("F", "outflow"), [(0, 5.212271e-4), (1e12, 5.192166e-4)])
+def test_crouzeix_raviart_on_spe10_layer_85(F, outflow, tmp_path):
+    path = write(tmp_path, SPE10.format(outside("data/spe10_model2_layer85.txt"), F))
+    assert solve(path, discretisation="crouzeix-raviart").outflow("top") == pytest.approx(outflow, rel=1e-6)
+
+
+def test_whole_boxes_on_spe10_layer_85(tmp_path):
+    text = SPE10.format(outside("data/spe10_model2_layer85.txt"), 0).replace(
+        "[medium]", "split = false\n[medium]"
+    )
+    outflow = solve(write(tmp_path, text)).outflow("top")
+    assert outflow / 365.76 * 670.56 / 1e10 / MILLIDARCY == pytest.approx(102.0901, rel=1e-6)
+
+
 def test_preconditioners_on_spe10_layer_85(tmp_path):
     path = write(tmp_path, SPE10.format(outside("data/spe10_model2_layer85.txt"), 0))
     names = ["augmented-lagrangian", "schur-amg", "weighted-riesz"]
