@@ -12,15 +12,17 @@ import scipy.sparse as sp
 from ngsolve import Id, IfPos, Norm
 
 from forchbench.flow.assembly import assemble_matrix, assemble_vector, submatrix
-from forchbench.flow.broken import BrokenGradient, block_matrix
+from forchbench.flow.broken import BrokenGradient, block_matrix, laplacian_form
 from forchbench.flow.coefficients import Coefficient, as_cf, larger, mean, sample
 from forchbench.flow.drag import darcy_resistance, inertial_tangent
 from forchbench.flow.dual import DualSpaces
+from forchbench.flow.hierarchy import coarsen, vertex_patches
 from forchbench.flow.hiptmair_xu import auxiliary_spaces, hiptmair_xu
 from forchbench.flow.spaces import Spaces
 from forchbench.krylov.direct import SUPERNODAL_FROM, cholesky
 from forchbench.krylov.multigrid import amg, corrected_smoother
-from forchbench.krylov.operators import Operator
+from forchbench.krylov.operators import Operator, as_operator
+from forchbench.krylov.patches import patch_cycle
 from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.errors import Declined
 
@@ -29,31 +31,75 @@ T = TypeVar("T")
 INERTIA_CONTRAST = 1e-10  # the least ratio of F·H to its maximum that a factorisation of its inverse bears
 
 
-class TangentParts:
-    """The parts of the tangent system that do not change when κ and F are multiplied by constants."""
+NO_DIVERGENCE = "this preconditioner needs a velocity with a divergence, which {} does not have"
+LEAST_INERTIA = 1e-12  # against κ⁻¹: keeps W − κ⁻¹ definite through its round-off
 
-    def __init__(self, spaces: Spaces, state: Coefficient, slowest: float = 0.0) -> None:
-        self.spaces, self.state, (u, v) = spaces, as_cf(state), spaces.velocity.TnT()
+
+class TangentParts:
+    """The parts of the tangent system that do not change when κ and F are multiplied by constants.
+
+    W is Newton's, with speeds of at least `slowest`, unless another `resistance` is given.
+    """
+
+    def __init__(
+        self, spaces: Spaces, state: Coefficient, slowest: float = 0.0, resistance: Any = None
+    ) -> None:
+        self.spaces, self.state, self.slowest = spaces, as_cf(state), slowest
         self.darcy = darcy_resistance(spaces.flow)
         self.inertia = inertial_tangent(spaces.flow, self.state, slowest)
+        if resistance is not None:
+            W = resistance * Id(spaces.mesh.dim) if as_cf(resistance).dim == 1 else as_cf(resistance)
+            self.inertia = W - (1 - LEAST_INERTIA) * self.darcy
+        self.shared: dict[Hashable, tuple[Any, float]] = {}
+
+    @cached_property
+    def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
+        """A's two terms, and B."""
+        spaces, (u, v) = self.spaces, self.spaces.velocity.TnT()
         darcy = assemble_matrix((self.darcy * u) * v * spaces.dx, free=False)
         form = (self.inertia * u) * v * spaces.dx
         # With F = 0, NGSolve simplifies u and v out of the form.
         inertia = assemble_matrix(form, free=False) if form.GetProxies(trial=True) else 0 * darcy
         self.full_diagonal = darcy.diagonal() + inertia.diagonal()
-        self.A_darcy, self.A_inertia = (submatrix(A, spaces.free, spaces.free) for A in (darcy, inertia))
-        self.B = submatrix(spaces.B, spaces.free_pressure, spaces.free)
-        self.shared: dict[Hashable, tuple[Any, float]] = {}
+        darcy, inertia = (submatrix(A, spaces.free, spaces.free) for A in (darcy, inertia))
+        return darcy, inertia, submatrix(spaces.B, spaces.free_pressure, spaces.free)
 
     def manufactured_loads(self, pressure: Coefficient) -> Floats:
         """Rows b₁, b₂, b₃ such that (w, p) solves the linear problem with b = b₁/κ + F·b₂ + b₃."""
         spaces, V = self.spaces, self.spaces.velocity
         w, momentum, mass = spaces.manufactured(self.state, as_cf(pressure))
-        loads, size = np.zeros((3, spaces.dofs)), self.B.shape[1]
+        loads, size = np.zeros((3, spaces.dofs)), self.matrices[2].shape[1]
         for load, W in zip(loads, (self.darcy, self.inertia), strict=False):
             load[:size] = assemble_vector(V, (W * w) * V.TestFunction() * spaces.dx)[spaces.free]
         loads[2, :size], loads[2, size:] = momentum[spaces.free], mass[spaces.free_pressure]
         return loads
+
+
+class CoarseParts(TangentParts):
+    """On a coarser mesh. The matrices are Galerkin products, so that they see the fine mesh's rock."""
+
+    def __init__(self, fine: TangentParts, spaces: Spaces, prolongation: tuple[Sparse, Sparse]) -> None:
+        self.spaces, self.prolongation, self.shared, self._fine = spaces, prolongation, {}, fine.matrices
+        self.state, self.slowest, self.darcy, self.inertia = (
+            fine.state,
+            fine.slowest,
+            fine.darcy,
+            fine.inertia,
+        )
+
+    @cached_property
+    def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
+        (darcy, inertia, B), (E, G) = self._fine, self.prolongation
+        return E.T.tocsr() @ darcy @ E, E.T.tocsr() @ inertia @ E, G.T.tocsr() @ B @ E
+
+
+def _patches(system: TangentSystem) -> Any:
+    return vertex_patches(system.parts.spaces)
+
+
+def _coarse_parts(system: TangentSystem) -> CoarseParts | None:
+    found = coarsen(system.parts.spaces)
+    return CoarseParts(system.parts, *found) if found else None
 
 
 class TangentSystem:
@@ -68,15 +114,36 @@ class TangentSystem:
         self.velocity, self.pressure, self.dx = parts.spaces.velocity, parts.spaces.pressure, parts.spaces.dx
         self.flux_boundary, self.degree = parts.spaces.flux_boundary, parts.spaces.degree
         self.mesh, self.state = self._flow.mesh.ngsolve, parts.state
-        self.A, self.B = parts.A_darcy / kappa_scale + forchheimer_scale * parts.A_inertia, parts.B
         self.reused: dict[Hashable, float] = {}  # what each shared piece that was found ready had cost
+
+    @cached_property
+    def A(self) -> Sparse:
+        darcy, inertia, _ = self.parts.matrices
+        return darcy / self.kappa_scale + self.forchheimer_scale * inertia
+
+    @cached_property
+    def B(self) -> Sparse:
+        return self.parts.matrices[2]
+
+    @cached_property
+    def coarser(self) -> TangentSystem | None:
+        """The same system on the next coarser nested mesh, or None if there is none."""
+        if (parts := self.shared(_coarse_parts)) is None:
+            return None
+        system = TangentSystem(parts, self.kappa_scale, self.forchheimer_scale)
+        system.reused = self.reused
+        return system
+
+    @property
+    def prolongation(self) -> tuple[Sparse, Sparse] | None:
+        """The matrices that take the velocity and the pressure from `coarser` to this system."""
+        parts = self.shared(_coarse_parts)
+        return parts.prolongation if parts else None
 
     @property
     def _dual(self) -> DualSpaces:
         if not isinstance(self._spaces, DualSpaces):
-            raise Declined(
-                "this preconditioner needs a velocity with a divergence, and a discontinuous pressure"
-            )
+            raise Declined(NO_DIVERGENCE.format(self._spaces.discretisation.name))
         return self._spaces
 
     @property
@@ -100,17 +167,24 @@ class TangentSystem:
         # A quadrature point that happens to hit a stagnation point takes its cell's mean speed.
         typical = mesh.cellwise(sample(speed, mesh, points).mean(axis=(1, 2)))
         slowest = IfPos(1e-6 * typical - speed, typical, 0)
-        tensor = self.forchheimer_scale * inertial_tangent(self._flow, self.state, slowest)
+        regular = (
+            self.parts.inertia if self.parts.slowest else inertial_tangent(self._flow, self.state, slowest)
+        )
+        tensor = self.forchheimer_scale * regular
         size = mean(tensor).Compile()
         floor = INERTIA_CONTRAST * sample(size, mesh, points).max()
         return tensor + larger(floor - size, 0) * Id(mesh.dim) if floor > 0 else None
 
     def assemble(self, form: Any) -> Sparse:
         """The matrix of an NGSolve bilinear form."""
+        if any("diffop = div" in str(proxy) for proxy in form.GetProxies(trial=True)):
+            _ = self._dual  # declines if the velocity has only a broken one
         return assemble_matrix(form)
 
     def laplacian(self, weight: Coefficient) -> Sparse:
         """L(T) = Σ_K (T∇p, ∇q) + Σ_e (⟨T⟩/h_e)([p], [q]), over interior and pressure facets."""
+        if not self._flow.mesh.shape.is_simplex:
+            return laplacian_form(self._dual, as_cf(weight))
         return self._dual.matrix_from_cells(self._broken_gradient.laplacian(as_cf(weight).Compile()))
 
     @cached_property
@@ -134,22 +208,27 @@ class TangentSystem:
 
     def amg(self, form: Any) -> Operator:
         """One AMG cycle for a positive definite form or matrix of Laplace type."""
-        matrix = self._definite(form)
-        if matrix.shape[0] != self.pressure.ndof or self.pressure.ndof == self.mesh.ne:
+        matrix, one = self._definite(form), self._spaces.constant[self._spaces.free_pressure]
+        if matrix.shape[0] != len(one) or (lowest := abs(one) > 1e-8).all():
             return amg(matrix)
-        # AMG cannot tell a cell's mean from its higher modes, so it gets the means alone.
-        one, cells = self._dual.constant, self._dual.from_cells(np.arange(self.mesh.ne)[:, None]).astype(int)
-        means = sp.csr_array((one, cells, np.arange(len(one) + 1)))
-        means.eliminate_zeros()
-        return corrected_smoother(matrix, [(means, amg(means.T @ matrix @ means))], sweeps=2)
+        # AMG cannot tell the lowest order from the higher modes, so it gets the lowest alone.
+        embedding = sp.eye_array(len(one), format="csc")[:, lowest]
+        return corrected_smoother(matrix, [(embedding, amg(submatrix(matrix, lowest, lowest)))], sweeps=2)
+
+    def patch_cycle(self, form: Any, prolongation: Sparse, coarse: Any, sweeps: int = 1) -> Operator:
+        """Gauss–Seidel on the velocities round each vertex, before and after a correction by `coarse`."""
+        return patch_cycle(
+            self._definite(form), self.shared(_patches), prolongation, as_operator(coarse), sweeps
+        )
 
     def hdiv_multigrid(self, form: Any) -> Operator:
         """One Hiptmair–Xu cycle for a form or matrix (a u, v) + (b div u, div v) on the velocity space."""
+        _ = self._dual
         return hiptmair_xu(self._definite(form), self.shared(auxiliary_spaces))
 
     def shared(self, compute: Callable[[TangentSystem], T]) -> T:
         """`compute(system)` for this system with both scales set to 1, computed once for all κ and F."""
-        key = (getattr(compute, "__func__", compute), getattr(compute, "__self__", None))
+        key = (getattr(compute, "__func__", compute), getattr(compute, "__self__", None), id(self.parts))
         if key in self.parts.shared:
             self.reused.setdefault(key, self.parts.shared[key][1])
         else:

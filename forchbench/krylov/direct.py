@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -62,6 +63,10 @@ def on_two_cores(operator: Operator) -> Iterator[Apply]:
 
 
 def _ngsolve_inverse(matrix: Sparse, method: str) -> Operator:
+    return as_operator(to_ngsolve(matrix).Inverse(inverse=method))
+
+
+def to_ngsolve(matrix: Sparse) -> Any:
     from ngsolve.la import SparseMatrixd
     from pyngcore import Array_D_S, Array_I_S
 
@@ -70,4 +75,4 @@ def _ngsolve_inverse(matrix: Sparse, method: str) -> Operator:
     arrays = [kind(entries.nnz) for kind in (Array_I_S, Array_I_S, Array_D_S)]
     for array, values in zip(arrays, (entries.row, entries.col, entries.data), strict=True):
         array.NumPy()[:] = values
-    return as_operator(SparseMatrixd.CreateFromCOO(*arrays, *matrix.shape).Inverse(inverse=method))
+    return SparseMatrixd.CreateFromCOO(*arrays, *matrix.shape)

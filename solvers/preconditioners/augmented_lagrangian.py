@@ -1,3 +1,5 @@
+from typing import Any
+
 from ngsolve import Inv
 
 from forchbench import InputError, Operator, Preconditioner, TangentSystem, block_diagonal, mean
@@ -7,6 +9,7 @@ class AugmentedLagrangian(Preconditioner):
     """(A + BᵀQ⁻¹B)⁻¹ and Q⁻¹, with Q = (⟨W⁻¹⟩p, q)/(γL²): cond tends to 1 as γ grows."""
 
     name = "augmented-lagrangian"
+    label = "the augmented Lagrangian"
     gamma: float = 100.0
 
     def __post_init__(self) -> None:
@@ -18,4 +21,7 @@ class AugmentedLagrangian(Preconditioner):
         weight = mean(Inv(system.resistance)) / (self.gamma * system.diameter**2)
         # The same matrix must stand in both blocks: a pointwise weight on div·div stalls at cond 2.
         Q_inverse = system.cellwise_inverse(weight * p * q * system.dx)
-        return block_diagonal(system.inverse(A + B.T @ Q_inverse @ B), Q_inverse)
+        return block_diagonal(self.invert_velocity(system, A + B.T @ Q_inverse @ B), Q_inverse)
+
+    def invert_velocity(self, system: TangentSystem, matrix: Any) -> Operator:
+        return system.inverse(matrix)
