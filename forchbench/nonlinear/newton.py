@@ -7,6 +7,7 @@ import numpy as np
 
 from forchbench.flow.coefficients import sample
 from forchbench.nonlinear.equations import Equations
+from forchbench.nonlinear.forcing import Forcing
 from forchbench.nonlinear.steps import Step, StepSolver
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import NotConverged
@@ -52,20 +53,32 @@ def _ratio(part: Any, whole: Any) -> float:
 
 
 def newton(
-    equations: Equations, solve: StepSolver, tolerance: float, max_steps: int
+    equations: Equations,
+    solve: StepSolver,
+    tolerance: float,
+    max_steps: int,
+    *,
+    line_search: bool = True,
+    inner: Forcing | None = None,
 ) -> tuple[Iterate, list[float]]:
-    """The solution, and the relative residual after each step."""
+    """The solution, and the relative residual after each step. `solve` chooses the linearisation.
+
+    Without a rule for the `inner` tolerance, it adapts so as to spare both steps and iterations.
+    """
     history: list[float] = []
     rest, r = np.zeros_like(equations.lift), equations.largest_r
     may_rest = not (equations.lift.any() or equations.source.any())
     iterate = Iterate(equations, equations.lift, equations.pressure_lift)
     # With no velocity to linearise at, the first step takes a uniform drag at a typical speed.
     state, slowest = rest, _typical_speed(equations)
-    loosest = LOOSEST
+    loosest, fastest = LOOSEST, slowest
     forcing = loosest * (tolerance if equations.linear or may_rest else 1)
     while len(history) < max_steps:
+        step = Step(
+            state, slowest, fastest, iterate.momentum, iterate.mass, inner(history) if inner else forcing
+        )
         try:
-            du, dp, diagonal = solve(Step(state, slowest, iterate.momentum, iterate.mass, forcing))
+            du, dp, diagonal = solve(step)
         except ArithmeticError as error:
             raise NotConverged(str(error), history) from error
         if may_rest:
@@ -73,7 +86,8 @@ def newton(
             if still.residual(diagonal) == 0:
                 return still, [*history, 0.0]
         first = state is rest
-        iterate = Iterate(equations, iterate.u + du, iterate.p + dp) if first else _search(iterate, du, dp)
+        searches = line_search and not first
+        iterate = _search(iterate, du, dp) if searches else Iterate(equations, iterate.u + du, iterate.p + dp)
         history.append(residual := iterate.residual(diagonal))
         if residual <= tolerance:
             return iterate, history
@@ -83,6 +97,7 @@ def newton(
         if may_rest and first and fastest < STALLED * slowest and len(history) < 3:
             # The pressure took up nearly all the force. Start again from what it left.
             iterate, slowest = still, _speed_driven_by(_drag(equations, slowest) * fastest, equations)
+            fastest = slowest
             continue
         state, slowest = iterate.u, fastest * DRAG_CONTRAST ** (1 / max(r - 2, 1))
         # Where the drag varies much, a loose solve stirs up the slow regions, which then settle slowly.

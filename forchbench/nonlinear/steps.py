@@ -1,21 +1,23 @@
-"""One Newton step as a linear problem, and the two ways to solve it on the mixed system."""
+"""One step of a nonlinear method as a linear problem, and its solution on the mixed system."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from time import perf_counter
 
 import numpy as np
 import scipy.sparse as sp
 
 from forchbench.flow.assembly import grid_function
 from forchbench.flow.preconditioner import Preconditioner
-from forchbench.flow.saddle import SaddlePoint
+from forchbench.flow.saddle import RESTART, SaddlePoint
 from forchbench.flow.spaces import Spaces
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.krylov.direct import lu
-from forchbench.krylov.minres import minres
+from forchbench.krylov.result import STAGNATED, ZERO_RIGHT_HAND_SIDE
+from forchbench.nonlinear.linearisation import Linearisation, State
 from forchbench.runtime.arrays import Floats
 
-LIMIT = 2000  # iterations
+USABLE = 1e-3  # a relative residual at which a solve that round-off has stopped still gives a good step
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Step:
 
     state: Floats
     slowest: float  # the least speed that A takes into account
+    fastest: float
     momentum: Floats
     mass: Floats
     tolerance: float  # relative, for an iterative solver
@@ -32,33 +35,60 @@ class Step:
 StepSolver = Callable[[Step], tuple[Floats, Floats, Floats]]  # gives δu, δp and the diagonal of A
 
 
-def mixed_solver(spaces: Spaces, preconditioner: Preconditioner | None) -> StepSolver:
-    """MINRES with the preconditioner or, without one, UMFPACK."""
+@dataclass
+class MixedSolver:
+    """By "direct", "minres" or "gmres". It keeps each Krylov solve's count and status, and its times."""
 
-    def solve(step: Step) -> tuple[Floats, Floats, Floats]:
-        system = TangentSystem(TangentParts(spaces, grid_function(spaces.velocity, step.state), step.slowest))
+    spaces: Spaces
+    method: str = "direct"
+    preconditioner: Preconditioner | None = None
+    linearisation: Linearisation | None = None  # None: Newton's
+    max_iterations: int = 2000
+    restart: int = RESTART
+    loosest: float = 1e-8  # a plugin's norm need not be the one that Newton works in
+    counts: list[int] = field(default_factory=list)
+    status: str = ""
+    seconds: dict[str, float] = field(default_factory=lambda: {"setup": 0.0, "solve": 0.0})
+
+    def __call__(self, step: Step) -> tuple[Floats, Floats, Floats]:
+        spaces, w = self.spaces, grid_function(self.spaces.velocity, step.state)
+        W = self.linearisation and self.linearisation.resistance(
+            State(spaces.flow, w, step.slowest, step.fastest)
+        )
+        system = TangentSystem(TangentParts(spaces, w, step.slowest, W))
         saddle, free = SaddlePoint(system), np.concatenate([spaces.free, spaces.free_pressure])
-        b = saddle.in_range(np.concatenate([step.momentum, step.mass])[free])
-        if preconditioner is None:
-            x = _direct(saddle, b)
-        else:
-            P = saddle.adopt(preconditioner.build(system)).matvec
-            rtol = min(step.tolerance, 1e-8)  # a plugin's norm need not be the one that Newton works in
-            result = minres(saddle.apply, P, b, rtol=rtol, max_iterations=LIMIT, project=saddle.in_range)
-            if not result.residual <= 1e-3:
-                raise ArithmeticError(f"MINRES with {preconditioner.name} failed: {result.status}")
-            x = result.x
-        both, size = np.zeros(len(free)), len(spaces.free)
-        both[free] = x
-        return both[:size], both[size:], system.parts.full_diagonal
+        if not (np.isfinite(system.A.data).all() and (system.A.diagonal() > 0).all()):
+            raise ArithmeticError("the resistance is not finite and positive")
+        x, b = np.zeros(len(free)), saddle.in_range(np.concatenate([step.momentum, step.mass])[free])
+        x[free] = (
+            _direct(saddle, b) if self.preconditioner is None else self._iterate(system, saddle, b, step)
+        )
+        return x[: len(spaces.free)], x[len(spaces.free) :], system.parts.full_diagonal
 
-    return solve
+    def _iterate(self, system: TangentSystem, saddle: SaddlePoint, b: Floats, step: Step) -> Floats:
+        assert self.preconditioner is not None
+        start, P = perf_counter(), saddle.adopt(self.preconditioner.build(system)).matvec
+        built, rtol = perf_counter(), min(step.tolerance, self.loosest)
+        result = saddle.solve(self.method, P, b, rtol, self.max_iterations, restart=self.restart)
+        self.seconds["setup"] += built - start
+        self.seconds["solve"] += perf_counter() - built
+        self.counts.append(result.iterations)
+        self.status = result.status
+        if not (
+            result.converged
+            or (result.status in (STAGNATED, ZERO_RIGHT_HAND_SIDE) and result.residual <= USABLE)
+        ):
+            raise ArithmeticError(
+                f"{self.method.upper()} with {self.preconditioner.name} failed: {result.status}"
+            )
+        return result.x
 
 
 def _direct(saddle: SaddlePoint, b: Floats) -> Floats:
     """Equilibrated first, because the two blocks' units differ."""
     scale = sp.diags_array(1 / np.concatenate(saddle.scales))
     matrix = scale @ saddle.matrix @ scale
-    if saddle.floats:  # tie one pressure down: the first is a cell's mean
-        matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == saddle.A.shape[0]))
+    if saddle.floats:  # tie down one pressure that a constant moves
+        tied = saddle.A.shape[0] + np.argmax(abs(saddle.spaces.constant))
+        matrix -= sp.diags_array(1.0 * (np.arange(len(b)) == tied))
     return scale @ lu(matrix).matvec(scale @ b)

@@ -12,14 +12,21 @@ import numpy as np
 import pandas as pd
 from ngsolve import CF, Norm, cos, sin, x, y, z
 
+from forchbench.flow.coefficients import as_cf
 from forchbench.flow.flow import Flow
 from forchbench.flow.formulations import discretise
 from forchbench.flow.plugin import Problem, trait
+from forchbench.flow.rules import POSITIVE
 from forchbench.flow.saddle import SaddlePoint
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.mesh import Mesh
+from forchbench.krylov.operators import Apply
+from forchbench.nonlinear.kernels import equations_of
+from forchbench.nonlinear.linearisation import State
+from forchbench.nonlinear.newton import newton
 from forchbench.nonlinear.norms import Norms
 from forchbench.nonlinear.solution import Solution
+from forchbench.nonlinear.steps import MixedSolver
 from forchbench.plugins.loading import describe
 from forchbench.plugins.registry import Paths, Provider, Registry, from_path, kind_of
 from forchbench.runtime.errors import Declined, InputError, unknown
@@ -44,6 +51,7 @@ def check(plugin: str | type | os.PathLike[str] | None = None, plugins: Paths = 
     """
     registry, rows = Registry(plugins), []
     trials = {"problem": _problem, "discretisation": _discretisation, "preconditioner": _preconditioner}
+    trials["linearisation"] = _linearisation
     with threads(1), np.errstate(all="ignore"):
         for provider in _select(plugin, registry):
             tests = trials[provider.kind](provider, registry)
@@ -83,6 +91,9 @@ def _preconditioner(provider: Provider, registry: Registry) -> Iterator[Trial]:
         scale = np.concatenate(saddle.scales)
         matrix = np.array([P(column) * scale for column in np.diag(scale)]).T
         yield "finite", bool(np.isfinite(matrix).all()), "no NaN or infinity may appear"
+        if not trait(provider.make(), "symmetric"):
+            yield from _for_gmres(saddle, P, rebuilt)
+            return
         # With a unit diagonal, one tolerance serves both blocks.
         unit = 1 / np.sqrt(np.where(matrix.diagonal() != 0, abs(matrix.diagonal()), 1))
         matrix, scale = matrix * unit * unit[:, None], scale * unit
@@ -98,6 +109,38 @@ def _preconditioner(provider: Provider, registry: Registry) -> Iterator[Trial]:
         yield "{}, n = {}, degree {}, κ = {:g}, F = {:g}".format(*system), partial(test, *system)
 
 
+def _for_gmres(saddle: SaddlePoint, P: Apply, rebuilt: Apply) -> Iterator[Finding]:
+    """It may be unsymmetric, and hold an inner iteration, so little is asked but that it serves."""
+    scale = np.concatenate(saddle.scales)
+    b = scale * np.random.default_rng(0).standard_normal(len(scale))
+    yield _agree("repeatable", [scale * P(b), scale * rebuilt(b)], scale * P(b))
+    result = saddle.solve("gmres", P, b, ROUND_OFF, max_iterations=1000, restart=1000)
+    yield (
+        "solves",
+        result.converged,
+        f"GMRES on a random right-hand side, {result.iterations} iterations: {result.status}",
+    )
+
+
+def _linearisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
+    def test(dim: int, F: float) -> Iterator[Finding]:
+        flow, method = (
+            Flow(Mesh.box([1] * dim, [3] * dim), 1 + x, F, pressure={"left": 1, "top": 0}),
+            provider.make(),
+        )
+        spaces = discretise(flow, registry.get("discretisation", "rt").make(), 0)
+        exact = Solution(spaces)
+        W = as_cf(method.resistance(State(flow, exact.velocity, 1e-8, exact.max_speed)))
+        violation = POSITIVE.first_violation(W, flow.mesh, spaces.order)
+        yield "positive definite", not violation, f"W {violation[1]}" if violation else "at the solution"
+        solver, searches = MixedSolver(spaces, linearisation=method), trait(method, "line_search")
+        found = newton(equations_of(spaces), solver, 1e-10, 200, line_search=searches)[0]
+        yield _agree("converges", [found.u], exact.velocity.vec.FV().NumPy())
+
+    for dim, F in product((2, 3), (0.0, 0.1)):
+        yield f"{dim}D, F = {F:g}", partial(test, dim, F)
+
+
 def _agree(name: str, results: list[Any], expected: Any) -> Finding:
     defect = np.max([np.linalg.norm(result - expected) for result in results]) / (
         np.linalg.norm(expected) or 1
@@ -106,13 +149,13 @@ def _agree(name: str, results: list[Any], expected: Any) -> Finding:
 
 
 def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
-    def test(dim: int, degree: int) -> Iterator[Finding]:
+    def test(dim: int, degree: int, split: bool) -> Iterator[Finding]:
         plugin, errors, variables = provider.make(), [], (x, y, z)[:dim]
         u, p = CF((2 + sin(x + 2 * y), cos(2 * x - y + z), sin(y + z))[:dim]), sin(2 * x + y - z)
         force = u + Norm(u) * u + CF(tuple(p.Diff(t) for t in variables))
         source = sum(u[k].Diff(t) for k, t in enumerate(variables))
         for n in (8, 16) if dim == 2 else (3, 6):
-            mesh = Mesh.box([1] * dim, [n] * dim)
+            mesh = Mesh.box([1] * dim, [n] * dim, split)
             pressure = dict.fromkeys(mesh.boundaries.keys() - {"left"}, p)
             flow = Flow(mesh, 1, 1, 3, force, source, pressure, inflow={"left": u})
             solution = Solution(discretise(flow, plugin, degree))
@@ -125,8 +168,12 @@ def _discretisation(provider: Provider, registry: Registry) -> Iterator[Trial]:
             rate = math.log2(coarse / fine)
             yield f"{name} rate", rate >= stated - RATE_SLACK, f"measured {rate:.2f}, stated {stated}"
 
-    for dim, degree in product((2, 3), (0, 1)):
-        yield f"{dim}D, degree {degree}", partial(test, dim, degree)
+    for split, dim, degree in product((True, False), (2, 3), (0, 1)):
+        if split or dim + degree < 4:
+            yield (
+                f"{dim}D, degree {degree}" + ", whole boxes" * (not split),
+                partial(test, dim, degree, split),
+            )
 
 
 def _problem(provider: Provider, registry: Registry) -> Iterator[Trial]:
@@ -134,8 +181,12 @@ def _problem(provider: Provider, registry: Registry) -> Iterator[Trial]:
         problem = provider.make()
         n, r = (min({**Problem.grid, **trait(problem, "grid")}[axis]) for axis in ("n", "r"))
         flow, again = (problem.flow(n, r) for _ in range(2))
-        size = flow.mesh.dim, len(flow.mesh.cells)
-        yield "size", trait(problem, "size")(n) in (None, size), f"(dimension, cells) is {size}"
+        size = flow.mesh.dim, flow.mesh.simplices
+        yield (
+            "size",
+            trait(problem, "size")(n) in (None, size, (size[0], len(flow.mesh.cells))),
+            f"(dimension, simplices) is {size}",
+        )
         yield "index", flow.r == r, f"asked for r = {r:g}, got {flow.r:g}"
         first, second = (
             Solution(discretise(f, registry.get("discretisation", "rt").make(), 0)) for f in (flow, again)

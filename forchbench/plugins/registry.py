@@ -13,12 +13,26 @@ from typing import Any, get_type_hints
 
 from forchbench.flow.plugin import Discretisation, Plugin, Problem
 from forchbench.flow.preconditioner import Preconditioner
+from forchbench.nonlinear.linearisation import Linearisation
 from forchbench.plugins.loading import Source, describe, load
 from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.notices import notify
 from forchbench.runtime.provenance import PACKAGE
 
-KINDS = {base.__name__.lower(): base for base in (Problem, Discretisation, Preconditioner)}
+KINDS = {base.__name__.lower(): base for base in (Problem, Discretisation, Preconditioner, Linearisation)}
 ENTRY_POINTS = "forchbench.plugins"
+# Any other bundled plugin is newer than users' own, and gives way to one of the same name.
+FIRST_NAMES = {
+    "channelised",
+    "unit-cube",
+    "unit-square",
+    "bdm",
+    "rt",
+    "augmented-lagrangian",
+    "schur-amg",
+    "schur-jacobi",
+}
+FIRST_NAMES |= {"sum-space", "sum-space-mg", "unweighted-riesz", "weighted-riesz", "weighted-riesz-mg"}
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -53,6 +67,13 @@ class Provider:
     @property
     def summary(self) -> str:
         return inspect.cleandoc(self.cls.__doc__ or "").partition("\n")[0]
+
+    @property
+    def label(self) -> str:
+        """Its name in LaTeX. It is not inherited, and an option of that name counts only if it is LaTeX."""
+        label = vars(self.cls).get("label")
+        is_label = isinstance(label, str) and ("label" not in self.defaults or "$" in label or "\\" in label)
+        return str(label) if is_label else ""
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -91,6 +112,12 @@ class Registry:
 
     def _add(self, provider: Provider, origin: str) -> None:
         kind, name = provider.kind, provider.cls.name
+        if name not in FIRST_NAMES and self._providers.get((kind, name)) in _bundled_plugins():
+            if self._providers[kind, name].digest != provider.digest:
+                notify(
+                    f"Notice: the {kind} '{name}' of {origin} is used, and not the bundled one of that name."
+                )
+            self._providers[kind, name] = provider
         if self._providers.setdefault((kind, name), provider).digest != provider.digest:
             raise InputError(f"{origin}: there is already a {kind} named '{name}'; rename this one")
 
@@ -105,7 +132,7 @@ class Registry:
             return Provider(lambda: wanted, uuid.uuid4().hex)
         if not isinstance(wanted, str):
             raise InputError(f"expected the name or the class of a {kind}, got {wanted!r}")
-        if (kind, wanted) not in self._providers:
+        if wanted not in FIRST_NAMES or (kind, wanted) not in self._providers:
             names = [provider.cls.name for provider in self.all() if provider.kind == kind]
             if wanted not in names:
                 raise InputError(unknown(kind, wanted, names))
@@ -125,7 +152,7 @@ def from_path(path: Path) -> list[Provider]:
         for name in _plugins_in(load(source))
     ]
     if not providers:
-        raise InputError(f"{path} holds no plugin: no Problem, Discretisation or Preconditioner with a name")
+        raise InputError(f"{path} holds no plugin: no class with a name that is a {' or '.join(KINDS)}")
     return providers
 
 

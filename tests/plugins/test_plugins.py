@@ -82,7 +82,10 @@ def test_the_manuals_examples_run(tmp_path):
     assert rows["cond"][0] == pytest.approx(
         (3 + 5**0.5) / 2, rel=1e-3
     )  # Murphy, Golub and Wathen's three eigenvalues
-    assert (forchbench.check("my-riesz", tmp_path)["status"] == "ok").all()
+    for name in ("my-riesz", "my-triangle", "rich-primal", "blend"):
+        assert (forchbench.check(name, tmp_path)["status"] == "ok").all()
+    mine = {"preconditioner": "my-triangle", "discretisation": "rich-primal", "nonlinear": "blend"}
+    assert forchbench.sweep(problem="layered", plugins=tmp_path, **mine, **ONE_CELL)["status"][0] == "ok"
 
 
 @pytest.mark.parametrize("name", [provider.cls.name for provider in Registry().all()])
@@ -128,7 +131,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "site", text=True)
     assert str(tmp_path) in output
     assert "141 of 162 cells agree" in output
-    assert len(list((tmp_path / "site/out").glob("plot-*.png"))) == 4
+    assert len(list((tmp_path / "site/out").glob("plot-*.png"))) == 5
 
 
 def test_the_public_names_import_and_reports_need_no_ngsolve():
@@ -156,3 +159,12 @@ def test_an_option_may_have_any_everyday_name():
     )
     assert (rows["h"] * 4 / 2**0.5).tolist() == pytest.approx([1, 3, 1, 3])
     assert (forchbench.check(Everyday)["status"] == "ok").all()
+
+
+def test_a_users_plugin_keeps_its_name_against_a_newer_bundled_one(native, capsys):
+    native.write_text(NATIVE.replace("native_%&", "schur-triangular"))
+    assert (
+        forchbench.sweep(preconditioner="schur-triangular", plugins=native, **ONE_CELL)["krylov"][0]
+        == "minres"
+    )
+    assert "not the bundled one" in capsys.readouterr().err
