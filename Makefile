@@ -1,7 +1,7 @@
 # Every target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := preconditioning example-1 example-2 example-3 error-robustness comparison multigrid
+STUDIES := preconditioning example-1 example-2 example-3 error-robustness comparison multigrid linearisations
 
 BASE ?= HEAD~1
 

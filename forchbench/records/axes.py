@@ -13,6 +13,7 @@ from forchbench.runtime.text import to_float
 Numbers: TypeAlias = float | str | Iterable[float | str] | None
 Plugins: TypeAlias = str | type | os.PathLike[str] | Iterable[str | type | os.PathLike[str]] | None
 NAMED, LINEAR, LOGARITHMIC = "named", "linear", "logarithmic"
+KRYLOV = ("minres", "gmres")
 PAPERS_PRECONDITIONERS = ("sum-space", "weighted-riesz")
 
 
@@ -25,12 +26,15 @@ class Axis(Keyword):
     lowest: float | None = None  # a natural end, beyond which there is nothing
     refines: bool = False  # it stands for 1/h
     shown: str = "tables"  # by default, its values make "tables", "rows" or "columns"
+    plugin: str = ""  # the kind of plugin that it names
+    blank: Any = None  # its value in rows that were stored before it existed
     shares: bool = False  # cells that differ only in it have the same mesh, spaces and unscaled matrices
 
     def parse(self, name: str, given: Any) -> list[Any]:
-        """The distinct numbers of one value, a sequence, or comma-separated text."""
+        """The distinct values of one value, a sequence, or comma-separated text."""
         try:
-            numbers = [to_float(str(item)) + 0.0 for item in listed(name, given)]
+            words = map(str, listed(name, given))
+            numbers = [word.lower() if self.kind == NAMED else to_float(word) + 0.0 for word in words]
         except ValueError as error:
             raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from error
         for number in numbers:
@@ -42,13 +46,26 @@ class Axis(Keyword):
 class Axes:
     """In the order of a grid's cells. Each takes one value or several; None is the problem's own choice."""
 
-    problem: Plugins = Axis("A problem's name, or a case file.").default("unit-square")
-    discretisation: Plugins = Axis("By default the problem's, which is rt.").default(None)
+    problem: Plugins = Axis("A problem's name, or a case file.", plugin="problem").default("unit-square")
+    discretisation: Plugins = Axis("By default the problem's, which is rt.", plugin="discretisation").default(
+        None
+    )
     degree: Numbers = Axis(
         *("0, the default, is the lowest order.", "a whole number from 0 to 8", lambda k: k in range(9)),
         kind=LINEAR, symbol="k", latex="k", value=int, lowest=0,
     ).default(None)  # fmt: skip
-    preconditioner: Plugins = Axis("See `forchbench list`.", shares=True).default(PAPERS_PRECONDITIONERS)
+    preconditioner: Plugins = Axis("See `forchbench list`.", plugin="preconditioner", shares=True).default(
+        PAPERS_PRECONDITIONERS
+    )
+    krylov: str | Iterable[str] | None = Axis(
+        "By default minres, or gmres for a preconditioner that is not symmetric.",
+        *("minres or gmres", lambda name: name in KRYLOV),
+        blank="minres", shares=True,
+    ).default(None)  # fmt: skip
+    nonlinear: Plugins = Axis(
+        "Make each cell a whole nonlinear solve, by newton, picard, l-scheme or your own.",
+        plugin="linearisation", blank="",
+    ).default(None)  # fmt: skip
     r: Numbers = Axis(
         *("The Forchheimer index.", "finite and ≥ 2", lambda r: 2 <= r < math.inf),
         kind=LINEAR, symbol="r", latex="r", value=float, lowest=2, shown="rows",

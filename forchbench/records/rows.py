@@ -19,7 +19,7 @@ from forchbench.runtime.text import is_number, read_text, to_float
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULTS, RUN = "results.csv", "run.json"
 STATUSES = ("ok", "not-converged", "skipped", "failed")
 TOLERANCES = ("rtol", "atol", "lanczos_tolerance")
@@ -34,7 +34,10 @@ COLUMNS: dict[str, type] = {
     **dict.fromkeys(["scaled_residual", *TOLERANCES], float),
 }
 COLUMNS |= {name: axis.value for name, axis in AXES.items()}  # a new one comes last, and moves no other
-REQUIRED = [*AXES, "cond", "cond_converged", "iterations", "status"]
+COLUMNS |= {"outer_iterations": int, "inner_iterations": int, "inner_tolerance": str, "labels": str}
+BLANKS = {name: axis.blank for name, axis in AXES.items() if axis.blank is not None}
+PLACE = [name for name in AXES if name not in BLANKS]
+REQUIRED = [*PLACE, "cond", "cond_converged", "iterations", "status"]
 CONVERGENCE_REQUIRED = ["degree", "n", "h", "dofs", "velocity_error", "pressure_error"]
 TRUTHS = dict.fromkeys(["true", "1", "yes", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"], True)
 TRUTHS |= dict.fromkeys(["false", "0", "no", "falsch", "faux", "falso", "onwaar", ""], False)
@@ -65,8 +68,16 @@ def to_frame(rows: Sequence[Row]) -> pd.DataFrame:
 
     blank = {str: "", bool: False, int: math.nan, float: math.nan}
     return pd.DataFrame(
-        {name: [row.get(name, blank[kind]) for row in rows] for name, kind in COLUMNS.items()}
+        {
+            name: [row.get(name, BLANKS.get(name, blank[kind])) for row in rows]
+            for name, kind in COLUMNS.items()
+        }
     )
+
+
+def badness(rows: Frame) -> Any:
+    """The figure that ranks cells: cond; where there is none, the outer steps, or else the count."""
+    return rows["cond"].fillna(rows["outer_iterations"]).fillna(rows["iterations"])
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -92,7 +103,8 @@ def load(results: Results) -> pd.DataFrame:
     import pandas as pd
 
     if isinstance(results, pd.DataFrame):
-        return results
+        missing = [name for name in COLUMNS if name not in results and "cond" in results]
+        return results.assign(**to_frame([{}]).iloc[0][missing]) if missing else results
     path = Path(results) / RESULTS if Path(results).is_dir() else Path(results)
     run = read_run(path.parent) if path.name == RESULTS else {}
     text, complete = read_text(path), run.get("complete", True)
@@ -191,7 +203,9 @@ def _checked(rows: Mapping[int, Row], path: Path) -> pd.DataFrame:
     seen: dict[tuple[Any, ...], int] = {}
     for line, row in rows.items():
         row["status"] = status = row.get("status", "").lower()
-        needed = [*AXES] + ["cond", "iterations"] * (status in STATUSES[:2])
+        row.update({name: blank for name, blank in BLANKS.items() if name not in row})
+        has_cond = "cond" in row or (row["krylov"] == "minres" and not row["nonlinear"])
+        needed = PLACE + (["iterations"] + ["cond"] * has_cond) * (status in STATUSES[:2])
         if status not in STATUSES:
             raise InputError(f"{path}, line {line}: the status {status!r} is none of {', '.join(STATUSES)}")
         for name in needed:

@@ -66,13 +66,13 @@ def write_run(folder: Path, details: Mapping[str, Any]) -> None:
     replace_file(folder / RUN, json.dumps(run, indent=2) + "\n")
 
 
-def set_aside(folder: Path, names: Sequence[str] = (RESULTS,)) -> None:
+def set_aside(folder: Path, names: Sequence[str] = (RESULTS,), with_run: bool = True) -> None:
     """If the first file exists, move them all, and what was made from them, to a folder under previous/."""
     if not (folder / names[0]).exists():
         return
     target = next(path for k in count(1) if not (path := folder / "previous" / str(k)).exists())
     target.mkdir(parents=True)
-    for file in [*(folder / name for name in (*names, RUN)), *rendered(folder)]:
+    for file in [*(folder / name for name in names), *[folder / RUN, *rendered(folder)] * with_run]:
         if file.exists():
             file.rename(target / file.name)
     notify(f"The earlier results in {folder} were moved to {target}.")

@@ -1,6 +1,7 @@
 """From a request to its cells, and to the job that holds what they need."""
 
 import hashlib
+import json
 import math
 import os
 from collections import namedtuple
@@ -12,14 +13,16 @@ from pathlib import Path
 from typing import Any, cast
 
 from forchbench.flow.plugin import Problem, trait
+from forchbench.flow.preconditioner import krylov_methods
 from forchbench.plugins.registry import KINDS, Provider, Registry
-from forchbench.records.axes import AXES, PAPERS_PRECONDITIONERS, listed
+from forchbench.records.axes import AXES, KRYLOV, PAPERS_PRECONDITIONERS, listed
 from forchbench.records.rows import PAPERS_ATOL, PAPERS_PROBLEMS
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.provenance import environment_digest
 from forchbench.sweeps.request import Grid, Settings
 
 MOST_CELLS = 1_000_000
+AXIS_OF = {axis.plugin: name for name, axis in AXES.items() if axis.plugin}
 _Place: Any = cast(Any, namedtuple)("Place", [*AXES, "options"])
 
 
@@ -53,21 +56,31 @@ class Job:
     environment: str = field(default_factory=lambda: environment_digest())
 
     def provider(self, kind: str, cell: Cell) -> Provider:
-        return self.providers[kind, getattr(cell, kind)]
+        return self.providers[kind, getattr(cell, AXIS_OF[kind])]
+
+    def providers_of(self, cell: Cell) -> list[Provider]:
+        return [self.provider(kind, cell) for kind, axis in AXIS_OF.items() if getattr(cell, axis)]
 
     def plugin(self, kind: str, cell: Cell) -> Any:
         return self.provider(kind, cell).make({name: value for of, name, value in cell.options if of == kind})
+
+    def labels(self, cell: Cell) -> str:
+        """As JSON, so that a stored row can be typeset without its plugins."""
+        found = {provider.cls.name: provider.label for provider in self.providers_of(cell) if provider.label}
+        return json.dumps(found) if found else ""
 
     def atol(self, cell: Cell) -> float:
         """It ties the count to the preconditioner's scale, so only the paper's cells have one unasked."""
         if self.settings.atol is not None:
             return self.settings.atol
+        if cell.krylov != "minres":
+            return 0.0
         papers = cell.problem in PAPERS_PROBLEMS and cell.preconditioner in PAPERS_PRECONDITIONERS
         return PAPERS_ATOL if papers else trait(self.plugin("problem", cell), "atol")
 
     def fingerprint(self, cell: Cell) -> str:
         """A hash of everything that the cell's row depends on."""
-        parts = self._context, tuple(cell), [self.provider(kind, cell).digest for kind in KINDS]
+        parts = self._context, tuple(cell), [provider.digest for provider in self.providers_of(cell)]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
     @cached_property
@@ -78,28 +91,54 @@ class Job:
 def plan(grid: Grid, settings: Settings) -> tuple[Job, list[Cell]]:
     """Check a grid, and list its cells in the order of the tables."""
     registry, providers = Registry(grid.plugins), dict[tuple[str, str], Provider]()
-    for kind in KINDS:
-        wanted = getattr(grid, kind)
+    for kind, name in AXIS_OF.items():
+        if (wanted := getattr(grid, name)) is None and AXES[name].blank == "":
+            continue
         if kind == "discretisation" and wanted is None:
             wanted = [trait(problem.cls, kind) for problem in providers.values()]
         for provider in (_provider(kind, item, registry) for item in listed(kind, wanted)):
             if providers.setdefault((kind, provider.cls.name), provider).digest != provider.digest:
                 raise InputError(f"two different {kind}s are both named '{provider.cls.name}'")
+    job = Job(providers, Settings.within(settings))
     variants, cells = _variants(providers, grid.options or {}), list[Cell]()
     for problem in variants["problem"]:
-        values = {"degree": 0, **Problem.grid, **trait(providers["problem", problem[0]].cls, "grid")}
+        values = {
+            "degree": 0,
+            "krylov": KRYLOV,
+            **Problem.grid,
+            **trait(providers["problem", problem[0]].cls, "grid"),
+        }
         values |= {name: given for name in AXES if (given := getattr(grid, name)) is not None}
-        lines = {**variants, "problem": [problem]}
+        lines = {name: variants[kind] or [("", ())] for kind, name in AXIS_OF.items()} | {
+            "problem": [problem]
+        }
         for name in AXES.keys() - lines.keys():
             lines[name] = [(x, ()) for x in AXES[name].parse(name, values[name])]
-        if len(cells) + math.prod(map(len, lines.values())) > MOST_CELLS:
+        wanted = [method for method, _ in lines["krylov"]] * (grid.krylov is not None)
+        methods = {
+            (name, own): krylov_methods(
+                providers["preconditioner", name].make({o: x for _, o, x in own}), wanted
+            )
+            for name, own in lines["preconditioner"]
+        }
+        if len(cells) + math.prod(map(len, lines.values())) // (1 if wanted else len(KRYLOV)) > MOST_CELLS:
             raise InputError(f"the grid has more than the limit of {MOST_CELLS:,} cells")
         for point in product(*(lines[name] for name in AXES)):
-            options = (option for _, own in point for option in own)
-            cells.append(
-                Cell(*(x for x, _ in point), tuple(sorted(options, key=lambda o: o[0] != "preconditioner")))
+            options = sorted(
+                (option for _, own in point for option in own), key=lambda o: o[0] != "preconditioner"
             )
-    return Job(providers, Settings.within(settings)), cells
+            if (place := Cell(*point, ())).krylov[0] in methods[place.preconditioner]:
+                cells.append(Cell(*(x for x, _ in point), tuple(options)))
+    _refuse_idle_settings(job.settings, cells)
+    return job, cells
+
+
+def _refuse_idle_settings(settings: Settings, cells: list[Cell]) -> None:
+    nonlinear = any(cell.nonlinear for cell in cells)
+    idle = ["dense", "atol"] if nonlinear else ["inner_tolerance", "nonlinear_tolerance", "max_steps"]
+    for name in idle:
+        if getattr(settings, name) != getattr(Settings(), name):
+            raise InputError(f"{name} {'has no meaning with' if nonlinear else 'needs'} the axis nonlinear")
 
 
 def _provider(kind: str, wanted: Any, registry: Registry) -> Provider:

@@ -1,6 +1,6 @@
 """Measuring one cell. The row is a function of the cell alone; the cache only makes it faster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from forchbench.flow.flow import Flow
 from forchbench.flow.formulations import discretise
 from forchbench.flow.plugin import trait
 from forchbench.flow.saddle import SaddlePoint
+from forchbench.flow.spaces import Spaces
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.krylov.direct import on_two_cores
-from forchbench.krylov.lanczos import SINGULAR, LanczosResult, dense_cond, lanczos
-from forchbench.krylov.minres import STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE, MinresResult, minres
-from forchbench.krylov.process import CONVERGED, ITERATION_LIMIT
+from forchbench.krylov.lanczos import NOT_SYMMETRIC, SINGULAR, LanczosResult, dense_cond, lanczos
+from forchbench.krylov.operators import Operator
+from forchbench.krylov.process import CONVERGED, INDEFINITE
 from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import describe
 from forchbench.records.rows import Row
@@ -24,10 +26,11 @@ from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import Declined, NotConverged
 from forchbench.runtime.parallel import threads
 from forchbench.sweeps.grid import Cell, Job
+from forchbench.sweeps.nonlinear_cell import ORDERLY, solve_cell
 
 DENSE_LIMIT = 8000  # DoFs
-# These leave a bound that is worth reporting. Any other status means that the numbers are void.
-UNFINISHED = (ITERATION_LIMIT, SINGULAR, STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE)
+UNFINISHED = (*ORDERLY, SINGULAR)  # these leave a bound that is worth reporting
+WITHOUT_COND = (NOT_SYMMETRIC, INDEFINITE)  # no fault under GMRES, but cond then means nothing
 
 
 @dataclass(frozen=True)
@@ -44,78 +47,89 @@ class Prepared:
 class Measurer:
     """Each cell runs on one core, so that timings compare. Only Lanczos makes use of a spare one."""
 
-    def __init__(self, job: Job, spare_core: bool = False) -> None:
-        self._job, self._spare_core = job, spare_core
+    def __init__(
+        self, job: Job, spare_core: bool = False, inspect: Callable[..., Any] = lambda *_: None
+    ) -> None:
+        """`inspect` is shown Lanczos's and the Krylov method's results, for each cell that has figures."""
+        self._job, self._spare_core, self._inspect = job, spare_core, inspect
         self._prepared: Prepared | None = None
 
     def __call__(self, cell: Cell) -> Row:
         row = cell.describe()
         try:
-            estimate, solve = self.last = self._analyse(cell, row)
+            with threads(1), np.errstate(all="ignore"):
+                self._measure(cell, row)
         except Declined as reason:
-            return row | {"status": "skipped", "message": str(reason)}
+            row.update(status="skipped", message=str(reason))
         except NotConverged as error:
-            return row | {"status": "failed", "message": f"no state to linearise at. {error}"}
+            row.update(status="failed", message=f"no state to linearise at. {error}")
         except (Exception, SystemExit) as error:
-            return row | {"status": "failed", "message": describe(error)}
-        statuses = {"Lanczos": estimate.status, "MINRES": solve.status}
-        faults = {name: status for name, status in statuses.items() if status != CONVERGED}
-        row["message"] = "; ".join(f"{name}: {status}" for name, status in faults.items())
-        if any(status not in UNFINISHED for status in faults.values()):
-            return row | {"status": "failed"}
-        row.update(status="not-converged" if faults else "ok", cond=estimate.cond)
-        row.update(lambda_min=estimate.lambda_min, lambda_max=estimate.lambda_max)
-        row.update(lanczos_steps=estimate.steps, cond_converged=estimate.converged)
-        row.update(iterations=solve.iterations, residual=solve.residual, minres_converged=solve.converged)
+            row.update(status="failed", message=describe(error))
         return row
 
-    def _analyse(self, cell: Cell, row: Row) -> tuple[LanczosResult, MinresResult]:
-        """Run Lanczos and MINRES. Sizes and timings go into `row` as they become known."""
+    def _measure(self, cell: Cell, row: Row) -> None:
+        """Sizes and timings go into `row` as they become known, and figures only if they stand."""
         job, settings = self._job, self._job.settings
         preconditioner = job.plugin("preconditioner", cell)
-        row.update(rtol=settings.rtol, atol=job.atol(cell), lanczos_tolerance=settings.lanczos_tolerance)
         if not trait(preconditioner, "factorises"):
             import_module("pyamg")  # not a part of the first cell's set-up time
-        with threads(1), np.errstate(all="ignore"):
-            with _timed(row, "assembly_seconds"):
-                system, b, reused = self.assemble(cell)
-                saddle = SaddlePoint(system)
-            row.update(h=saddle.spaces.mesh.h, dofs=len(b), assembly_seconds=row["assembly_seconds"] + reused)
-            if settings.dense and len(b) > DENSE_LIMIT:
-                raise ValueError(f"the dense cross-check takes at most {DENSE_LIMIT} DoFs")
-            with _timed(row, "setup_seconds"):
-                operator = saddle.adopt(preconditioner.build(system))
-            row["setup_seconds"] += sum(system.reused.values())
-            row["reused_seconds"] = reused + sum(system.reused.values())
-            P = operator.matvec
-            with (
-                _timed(row, "lanczos_seconds"),
-                on_two_cores(operator) if self._spare_core else nullcontext(P) as shared_P,
-            ):
-                estimate = lanczos(
-                    saddle.apply,
-                    shared_P,
-                    saddle.scales,
-                    tolerance=settings.lanczos_tolerance,
-                    max_steps=settings.max_lanczos_steps,
-                    seed=settings.seed,
-                    project=saddle.in_range,
-                )
-            with _timed(row, "solve_seconds"):
-                solve = minres(
-                    saddle.apply,
-                    P,
-                    saddle.in_range(b),
-                    rtol=settings.rtol,
-                    atol=row["atol"],
-                    max_iterations=settings.max_iterations,
-                    accept=lambda x: saddle.scaled_residual(b, x) <= settings.solved,
-                    project=saddle.in_range,
-                )
-            row["scaled_residual"] = saddle.scaled_residual(b, solve.x)
+        if cell.nonlinear:
+            start, spaces = perf_counter(), self._discretise(cell, self._flow(cell).scaled(*cell.scales))
+            row.update(h=spaces.mesh.h, dofs=spaces.dofs)
+            row.update(solve_cell(job, cell, spaces, start))
+            return
+        row.update(rtol=settings.rtol, atol=job.atol(cell), lanczos_tolerance=settings.lanczos_tolerance)
+        with _timed(row, "assembly_seconds"):
+            system, b, reused = self.assemble(cell)
+            saddle = SaddlePoint(system)
+        row.update(h=saddle.spaces.mesh.h, dofs=len(b), assembly_seconds=row["assembly_seconds"] + reused)
+        if settings.dense and len(b) > DENSE_LIMIT:
+            raise ValueError(f"the dense cross-check takes at most {DENSE_LIMIT} DoFs")
+        with _timed(row, "setup_seconds"):
+            P = saddle.adopt(preconditioner.build(system))
+        row["setup_seconds"] += sum(system.reused.values())
+        row["reused_seconds"] = reused + sum(system.reused.values())
+        estimate = self._estimate(saddle, P, row) if trait(preconditioner, "symmetric") else None
+        if estimate and cell.krylov != "minres" and estimate.status in WITHOUT_COND:
+            estimate = None
+        if estimate and estimate.status not in UNFINISHED:
+            row.update(status="failed", message=f"Lanczos: {estimate.status}")
+            return
+        with _timed(row, "solve_seconds"):
+            stops = settings.rtol, settings.max_iterations, row["atol"], settings.restart
+            solve = saddle.solve(cell.krylov, P.matvec, b, *stops)
+        statuses = {"Lanczos": estimate.status if estimate else CONVERGED, cell.krylov.upper(): solve.status}
+        row["message"] = "; ".join(f"{name}: {text}" for name, text in statuses.items() if text != CONVERGED)
+        if solve.status not in UNFINISHED:
+            row["status"] = "failed"
+            return
+        if estimate:
             if settings.dense:
-                row["dense_cond"] = dense_cond(saddle.apply, P, saddle.scales, int(saddle.floats))
-        return estimate, solve
+                row["dense_cond"] = dense_cond(saddle.apply, P.matvec, saddle.scales, int(saddle.floats))
+            row.update(cond=estimate.cond, lambda_min=estimate.lambda_min, lambda_max=estimate.lambda_max)
+            row.update(lanczos_steps=estimate.steps, cond_converged=estimate.converged)
+        row.update(iterations=solve.iterations, residual=solve.residual, minres_converged=solve.converged)
+        row.update(
+            scaled_residual=saddle.scaled_residual(b, solve.x),
+            status="not-converged" if row["message"] else "ok",
+        )
+        self._inspect(estimate, solve)
+
+    def _estimate(self, saddle: SaddlePoint, P: Operator, row: Row) -> LanczosResult:
+        settings = self._job.settings
+        with (
+            _timed(row, "lanczos_seconds"),
+            on_two_cores(P) if self._spare_core else nullcontext(P.matvec) as apply,
+        ):
+            return lanczos(
+                saddle.apply,
+                apply,
+                saddle.scales,
+                tolerance=settings.lanczos_tolerance,
+                max_steps=settings.max_lanczos_steps,
+                seed=settings.seed,
+                project=saddle.in_range,
+            )
 
     def assemble(self, cell: Cell) -> tuple[TangentSystem, Floats, float]:
         """The system, its right-hand side, and what the parts taken from the cache had cost."""
@@ -129,18 +143,24 @@ class Measurer:
         b = prepared.loads[0] / kappa + F * prepared.loads[1] + prepared.loads[2]
         return TangentSystem(prepared.linearisation, kappa, F), b, reused
 
-    def _prepare(self, cell: Cell) -> Prepared:
-        start, discretisation = perf_counter(), self._job.plugin("discretisation", cell)
+    def _flow(self, cell: Cell) -> Flow:
         flow = self._job.plugin("problem", cell).flow(cell.n, cell.r)
         if flow.r != cell.r:
             raise Declined(f"the problem has r = {flow.r:g}")
+        return flow
+
+    def _discretise(self, cell: Cell, flow: Flow) -> Spaces:
+        return discretise(flow, self._job.plugin("discretisation", cell), cell.degree)
+
+    def _prepare(self, cell: Cell) -> Prepared:
+        start, flow = perf_counter(), self._flow(cell)
         key: Any = cell.family
         if flow.state is not None:
-            spaces, (w, p) = discretise(flow, discretisation, cell.degree), flow.state
+            spaces, (w, p) = self._discretise(cell, flow), flow.state
             flow.validate(spaces.order)
         else:
             key = key, cell.scales
-            spaces = discretise(flow.scaled(*cell.scales), discretisation, cell.degree)
+            spaces = self._discretise(cell, flow.scaled(*cell.scales))
             solution = Solution(spaces)
             w, p = solution.velocity, solution.pressure
         linearisation = TangentParts(spaces, w)

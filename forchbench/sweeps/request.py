@@ -8,11 +8,19 @@ from typing import Any, Self
 
 from forchbench.records.axes import AXES, Axes, Plugins
 from forchbench.records.keywords import Keyword, declared
+from forchbench.runtime.text import is_number, to_float
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 FRACTION = "between 0 and 1", lambda x: 0 < x < 1, float
 POSITIVE = "positive and finite", lambda x: 0 < x < math.inf, float
 COUNT = "at least 1", lambda x: x >= 1, int
+EISENSTAT_WALKER = "eisenstat-walker"
+
+
+def _is_inner_tolerance(value: Any) -> bool:
+    return value == EISENSTAT_WALKER or (
+        is_number(str(value)) and 0 < to_float(str(value).replace(",", ".")) < 1
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,12 +66,16 @@ class Settings(Checked):
         "Lanczos's limit.", "from 1 to 10000", lambda k: 1 <= k <= 1e4, int
     ).default(1000)
     seed: int = Keyword("For Lanczos's start vector.", "at least 0", lambda k: k >= 0, int).default(0)
+    restart: int = Keyword("GMRES's restart length.", *COUNT).default(100)
+    inner_tolerance: float | str | None = Keyword(
+        f"With nonlinear: a fixed one, or {EISENSTAT_WALKER}. By default, rtol.",
+        *(f"{EISENSTAT_WALKER}, or between 0 and 1", _is_inner_tolerance),
+    ).default(None)
+    nonlinear_tolerance: float = Keyword("With nonlinear: for the relative residual.", *FRACTION).default(
+        1e-8
+    )
+    max_steps: int = Keyword("With nonlinear: the limit on outer steps.", *COUNT).default(100)
     dense: bool = Keyword("Add the column dense_cond, from dense eigenvalues.", typed=bool).default(False)
-
-    @property
-    def solved(self) -> float:
-        """The largest scaled residual of an ok cell: 1e-3 by default, where healthy ones reach 4e-4."""
-        return min(max(10 * self.rtol**0.5, 1e-3), 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)

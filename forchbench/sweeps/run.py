@@ -53,7 +53,7 @@ def measuring(
             keys = {cell: job.fingerprint(cell) for cell in batch if cell not in rows}
             rows.update({cell: store.reusable.get(key, {}) for cell, key in keys.items()})
             for cell, row in execute([cell for cell in keys if not rows[cell]]):
-                rows[cell] = row
+                rows[cell] = row = row | {"labels": job.labels(cell)}
                 store.add(keys[cell], row)
                 advance()
             return [rows[cell] for cell in batch]

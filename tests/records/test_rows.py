@@ -52,11 +52,11 @@ def test_format_1_opens_whole():
 
 def test_a_newer_format_is_refused(tmp_path):
     shutil.copy(SAMPLE / "results.csv", tmp_path)
-    (tmp_path / "run.json").write_text(json.dumps({"format_version": 2}))
+    (tmp_path / "run.json").write_text(json.dumps({"format_version": 3}))
     for words in (["report", tmp_path], ["compare", SAMPLE, tmp_path], ["sweep", "--out", tmp_path]):
         result = cli(*words)
         assert result.exit_code == 2
-        assert "format version 2" in result.stderr
+        assert "format version 3" in result.stderr
 
 
 @pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8-sig", ";"), ("utf-16", "\t"), ("cp1252", ",")])
@@ -96,3 +96,28 @@ def test_damaged_rows_are_refused(old, new, message, tmp_path):
     (tmp_path / "results.csv").write_text((SAMPLE / "results.csv").read_text().replace(old, new))
     with pytest.raises(forchbench.InputError, match=message):
         forchbench.load(tmp_path)
+
+
+def test_format_2_opens_whole():
+    rows, original = (
+        forchbench.load(folder := SAMPLE.with_name("format-2")),
+        pd.read_csv(folder / "results.csv"),
+    )
+    assert np.allclose(
+        rows[original.select_dtypes("number").columns.drop("message", errors="ignore")],
+        original.select_dtypes("number").drop(columns="message", errors="ignore"),
+        equal_nan=True,
+    )
+    assert rows["krylov"].tolist() == ["minres", "gmres", "minres", "gmres"]
+    assert rows["nonlinear"].tolist() == ["", "", "newton", "newton"]
+    assert rows["cond"].notna().tolist() == [True, False, False, False]
+    assert "Schur--AMG" in forchbench.report(folder, style="latex")
+
+
+def test_cells_of_format_1_are_matched_with_new_ones():
+    new = forchbench.sweep(preconditioner="sum-space", kappa=[1, 1e-9], forchheimer=1, r=3, n=[4, 8])
+    assert forchbench.compare(SAMPLE, new)[["n", "change"]].values.tolist() == [[8, "better"]] * 2
+    older = (
+        pd.read_csv(SAMPLE / "results.csv").head(4).fillna({"options": ""})
+    )  # as an old program may hold it
+    assert forchbench.compare(older, new)["change"].tolist() == ["better"] * 2
