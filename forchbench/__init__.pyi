@@ -17,7 +17,7 @@ from .reports.verdicts import verdicts as verdicts
 from .runtime.errors import Declined as Declined
 from .runtime.errors import InputError as InputError
 from .runtime.errors import NotConverged as NotConverged
-from .studies.diagnosis import plot_cell as plot_cell
+from .studies.one_cell import plot_cell as plot_cell
 from .studies.solving import solve as solve
 from .studies.study import Study as Study
 from .studies.study import run as run
@@ -25,3 +25,7 @@ from .sweeps.run import sweep as sweep
 from .sweeps.search import worst_case as worst_case
 
 __version__: str
+from .krylov.operators import block_triangular as block_triangular
+from .nonlinear.linearisation import Linearisation as Linearisation
+from .nonlinear.linearisation import State as State
+from .studies.one_cell import export as export
