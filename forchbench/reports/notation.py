@@ -5,12 +5,15 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import ROUND_FLOOR, Decimal
+from types import SimpleNamespace
 from typing import Any
 
-from forchbench.records.axes import AXES, IN_TABLE, LINEAR
+from forchbench.records.axes import AXES, IN_TABLE, LINEAR, Axis
+from forchbench.records.rows import Frame
 
 SPOKEN = sorted(IN_TABLE, key=lambda name: (AXES[name].refines, AXES[name].kind == LINEAR))  # κ, F, r, n
 SYMBOLS = {name: "h" if AXES[name].refines else AXES[name].symbol for name in SPOKEN}
+GREEK_NAMES = dict(zip(["alpha", "beta", "gamma", "delta", "theta", "omega", "tau"], "αβγδθωτ", strict=True))
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LATEX = {
     **{character: "\\" + character for character in "_%&#${}"},
@@ -43,7 +46,8 @@ def latex_number(text: str) -> str:
         mantissa = "" if match[1] == "1" else rf"{match[1]}\times"
         return f"${mantissa}10^{{{int(match[2])}}}$"
 
-    return re.sub(r"([\d.]+)e([+-]?\d+)", power, latex_text(text))
+    typeset = re.sub(r"(?<![\w.])([\d.]+)e([+-]?\d+)\b", power, latex_text(text))
+    return re.sub(r"(?:^|(?<=[ (=]))-(?=[\d$])", "$-$", typeset).replace("$$", "")
 
 
 def parameter(value: float, digits: int = 6) -> str:
@@ -83,22 +87,46 @@ def count(row: Any) -> str:
 
 
 def entry(row: Any) -> str:
-    """A row as a table shows it: cond (iterations)."""
+    """A row as a table shows it: cond (iterations), outer steps (inner iterations), or iterations alone."""
     if row.status in ("failed", "skipped"):
         return str(row.status)
-    return f"{condition(row.cond, row.cond_converged)} ({count(row)})"
+    if row.nonlinear:
+        mark = "" if row.minres_converged else ">"
+        return f"{mark}{row.outer_iterations:.0f} ({mark}{row.inner_iterations:.0f})"
+    return count(row) if math.isnan(row.cond) else f"{condition(row.cond, row.cond_converged)} ({count(row)})"
+
+
+def worst(rows: Frame) -> str:
+    """The largest figures of some cells as one entry, with its marks."""
+    for status in ("failed", "skipped"):
+        if (rows["status"] == status).any():
+            return status
+    figures = rows[["cond", "iterations", "outer_iterations", "inner_iterations"]].max()
+    flags = rows[["cond_converged", "minres_converged"]].all()
+    return entry(SimpleNamespace(status="ok", nonlinear=rows["nonlinear"].max(), **figures, **flags))
 
 
 def place(row: Any) -> str:
     return at({name: getattr(row, name) for name in SPOKEN})
 
 
-def at(values: Mapping[str, Any]) -> str:
+def at(values: Mapping[str, Any], axes: Mapping[str, Axis] = AXES) -> str:
     """κ = 1e-9, n = 1024."""
-    shown = {name: parameter(x) if AXES[name].value is float else x for name, x in values.items()}
-    return ", ".join(f"{AXES[name].symbol} = {text}" for name, text in shown.items())
+    shown = {name: parameter(x) if axes[name].value is float else x for name, x in values.items() if x != ""}
+    return ", ".join(f"{axes[name].symbol or name} = {text}" for name, text in shown.items())
+
+
+def option(name: str, text: str) -> str:
+    """γ = 1e4."""
+    bare = name.rpartition(".")[2]
+    long = re.fullmatch(r"[0-9]+|[0-9.]+e[-+][0-9]+", text)
+    return f"{GREEK_NAMES.get(bare, bare)} = {parameter(float(text)) if long else text}"
 
 
 def title(row: Any) -> str:
     options = f" ({row.options})" if row.options else ""
-    return f"{row.preconditioner}{options} on {row.problem}, {row.discretisation} of degree {row.degree}"
+    methods = "".join(
+        f", {name}" for name in (row.nonlinear, row.krylov.upper()) if name not in ("", "MINRES")
+    )
+    spaces = f"{row.discretisation} of degree {row.degree}"
+    return f"{row.preconditioner}{options} on {row.problem}, {spaces}{methods}"

@@ -7,6 +7,7 @@ class SchurAmg(Preconditioner):
     """D⁻¹ and one AMG cycle for B D⁻¹Bᵀ, with D = diag A. Nothing large is factorised."""
 
     name = "schur-amg"
+    label = "diagonal Schur--AMG"
     factorises = False
 
     def build(self, system: TangentSystem) -> Operator:

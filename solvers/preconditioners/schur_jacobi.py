@@ -7,6 +7,7 @@ class SchurJacobi(Preconditioner):
     """A control that fails in h: the inverse diagonals of A and of B (diag A)⁻¹Bᵀ."""
 
     name = "schur-jacobi"
+    label = "Schur--Jacobi"
     factorises = False
 
     def build(self, system: TangentSystem) -> Operator:

@@ -9,6 +9,7 @@ class SumSpace(Preconditioner):
     """The paper's (5.4): H(div) for the velocity, a sum of L² and two weighted H¹ for the pressure."""
 
     name = "sum-space"
+    label = "the sum-space Riesz map"
 
     def build(self, system: TangentSystem) -> Operator:
         div_div, mass, darcy, inertia = system.shared(self.unscaled)

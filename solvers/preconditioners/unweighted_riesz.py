@@ -7,6 +7,7 @@ class UnweightedRiesz(Preconditioner):
     """A control that fails in κ: the Riesz map of plain H(div) × L²."""
 
     name = "unweighted-riesz"
+    label = "the unweighted Riesz map"
 
     def build(self, system: TangentSystem) -> Operator:
         (u, v), (p, q) = system.velocity.TnT(), system.pressure.TnT()

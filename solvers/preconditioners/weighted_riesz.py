@@ -7,6 +7,7 @@ class WeightedRiesz(Preconditioner):
     """The paper's (5.8): the Riesz map of H(div) × L², both weighted by the resistance W."""
 
     name = "weighted-riesz"
+    label = "the weighted Riesz map"
 
     def build(self, system: TangentSystem) -> Operator:
         (u, v), (p, q), W = system.velocity.TnT(), system.pressure.TnT(), system.resistance

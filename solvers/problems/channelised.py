@@ -16,6 +16,7 @@ class Channelised(Problem):
     """Winding sand channels in tight rock: 1 km², contrast 1e7, 100 bar across, in SI units."""
 
     name = "channelised"
+    label = "a channelised reservoir"
     grid: ClassVar[Mapping[str, Sequence[float]]] = {
         "kappa": (1.0,),
         "forchheimer": (0.0, 1e9, 1e12),

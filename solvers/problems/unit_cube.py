@@ -10,6 +10,7 @@ class UnitCube(Problem):
     """n³ cubes of six tetrahedra, linearised at a tenth of the velocity of the paper's Example 1."""
 
     name = "unit-cube"
+    label = "the unit cube"
     grid: ClassVar[Mapping[str, Sequence[float]]] = {**Problem.grid, "n": (2, 4, 8)}
 
     def flow(self, n: int, r: float) -> Flow:

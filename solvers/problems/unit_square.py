@@ -7,6 +7,7 @@ class UnitSquare(Problem):
     """The paper's Example 4: n×n squares, linearised at a slow vortex."""
 
     name = "unit-square"
+    label = "the unit square"
 
     def flow(self, n: int, r: float) -> Flow:
         w = 0.1 * CF((cos(pi * x) * sin(pi * y), -sin(pi * x) * cos(pi * y)))
