@@ -16,7 +16,7 @@ import typer
 from typer import Argument, Option
 
 import forchbench
-from forchbench.command.flags import MaxCond, Out, flag, flags_of, for_library
+from forchbench.command.flags import Columns, LatexStyle, MaxCond, Out, Rows, flag, flags_of, for_library
 from forchbench.records.rows import csv_text
 from forchbench.records.store import claim, replace_file
 from forchbench.reports.summaries import check_text, comparison_text, search_text, solution_text
@@ -90,12 +90,24 @@ def _status(rows: Any, max_cond: float | None, failing: bool = True) -> int:
 
 
 @command(Sweep)
-def sweep(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> int:
-    """Measure cond and MINRES counts over a grid. Lists are comma-separated."""
+def sweep(
+    out: Out = None,
+    max_cond: MaxCond = None,
+    rows: Rows = None,
+    columns: Columns = None,
+    latex_style: LatexStyle = "plain",
+    **keywords: Any,
+) -> int:
+    """Measure cond and iteration counts over a grid. Lists are comma-separated."""
     out = out or Path("out/sweep")
-    rows = forchbench.sweep(out=out, **keywords)
-    print(forchbench.report(rows, out, plots=False))
-    return _status(rows, max_cond)
+    shape: dict[str, Any] = {"rows": rows, "columns": columns, "latex_style": latex_style}
+    if rows or columns or latex_style != "plain":
+        from forchbench.studies.study import rehearse
+
+        rehearse(Sweep(**keywords), **shape)
+    frame = forchbench.sweep(out=out, **keywords)
+    print(forchbench.report(frame, out, plots=False, **shape))
+    return _status(frame, max_cond)
 
 
 @command(Sources, Execution)
@@ -119,22 +131,25 @@ def report(
         str, Option("--format", help="What to print: terminal, markdown or latex.")
     ] = "terminal",
     max_cond: MaxCond = None,
+    rows: Rows = None,
+    columns: Columns = None,
+    latex_style: LatexStyle = "plain",
 ) -> int:
     """Render tables, plots and verdicts from stored rows."""
-    rows = forchbench.load(folder)
-    if max_cond is not None and "cond" not in rows:
+    frame, out = forchbench.load(folder), out or (folder if folder.is_dir() else folder.parent)
+    if max_cond is not None and "cond" not in frame:
         raise InputError("--max-cond applies to sweeps, not to convergence studies")
-    print(forchbench.report(rows, out or (folder if folder.is_dir() else folder.parent), style=style))
-    incomplete = max_cond is not None and not rows.attrs["complete"]
-    return _status(rows, max_cond, failing=False) or int(incomplete) if "cond" in rows else 0
+    print(forchbench.report(frame, out, style=style, rows=rows, columns=columns, latex_style=latex_style))
+    incomplete = max_cond is not None and not frame.attrs["complete"]
+    return _status(frame, max_cond, failing=False) or int(incomplete) if "cond" in frame else 0
 
 
 @command(
     Sources,
     degree=flag(int, "[default: the case's]"),
     discretisation=flag(str, "[default: the case's]"),
-    linear_solver=flag(str, "hybrid, minres or direct. [default: hybrid]"),
-    preconditioner=flag(str, "For minres. [default: augmented-lagrangian]"),
+    linear_solver=flag(str, "hybrid, direct, minres or gmres. [default: what suits]"),
+    preconditioner=flag(str, "For minres or gmres. [default: augmented-lagrangian]"),
     tolerance=flag(float, "For Newton's relative residual. [default: 1e-10]"),
     max_steps=flag(int, "Newton's limit. [default: 40]"),
 )
@@ -158,10 +173,17 @@ def worst_case(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> in
 
 @command(OneCell)
 def plot_cell(out: Out = None, **keywords: Any) -> int:
-    """Plot one cell's MINRES residuals and estimated spectrum."""
+    """Plot one cell's residuals and estimated spectrum."""
     with claim(out := out or Path("out/cell")):
-        forchbench.plot_cell(**keywords).savefig(out / "cell.png", dpi=100)
+        forchbench.plot_cell(**keywords).savefig(out / "cell.png", dpi=200)
     print(out / "cell.png")
+    return 0
+
+
+@command(OneCell)
+def export(out: Out = None, **keywords: Any) -> int:
+    """Write one cell's matrices and right-hand side, for PETSc, hypre or MATLAB."""
+    print(forchbench.export(out=out or Path("out/export"), **keywords))
     return 0
 
 

@@ -28,6 +28,9 @@ def flags_of(record: Any) -> dict[str, Any]:
 
 
 Out = Annotated[Path | None, Option(help="The folder for results. [default: one under out/]", metavar="DIR")]
+Rows = flag(str, "The axes of a table's rows. [default: swept options,r,kappa,forchheimer]", metavar="AXES")
+Columns = flag(str, "The axes of its columns: any, such as preconditioner. [default: n]", metavar="AXES")
+LatexStyle = Annotated[str, Option(help="plain, booktabs or paper.", metavar="STYLE")]
 MaxCond = Annotated[float | None, Option(help="Exit with 1 unless every cell is shown to be within this.")]
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from forchbench.records.axes import IN_TABLE, SERIES
-from forchbench.records.rows import TOLERANCES, Frame, Results, load
+from forchbench.records.rows import BLANKS, TOLERANCES, Frame, Results, load
 from forchbench.reports import notation
 from forchbench.runtime.errors import InputError
 from forchbench.runtime.notices import notify
@@ -36,6 +36,7 @@ def compare(old: Results, new: Results, *, tolerance: float = 0.01, iteration_to
             entries = notation.entry(was), notation.entry(now) if now else "missing"
             records.append([*(getattr(was, name) for name in SERIES + IN_TABLE), change, *entries])
     changes = pd.DataFrame(records, columns=[*SERIES, *IN_TABLE, "change", "old", "new"])
+    changes = changes[[*(name for name in changes if name not in BLANKS), *BLANKS]]  # newer axes come last
     changes.attrs["notes"] = notes
     for note in notes:
         notify(f"Notice: {note}")
@@ -44,7 +45,6 @@ def compare(old: Results, new: Results, *, tolerance: float = 0.01, iteration_to
 
 def _by_cell(results: Results) -> dict[tuple[Any, ...], Any]:
     rows = load(results)
-    rows = rows.assign(**{name: math.nan for name in TOLERANCES if name not in rows})
     if "cond" not in rows:
         raise InputError("compare takes the results of sweeps, not of a convergence study")
     # A spreadsheet keeps 15 digits.
@@ -71,4 +71,5 @@ def _worse(was: Any, now: Any, tolerance: float, iteration_tolerance: int) -> bo
     count = was.minres_converged and (
         not now.minres_converged or now.iterations > was.iterations + iteration_tolerance
     )
-    return bool(cond or count)
+    steps = was.minres_converged and now.outer_iterations > was.outer_iterations + iteration_tolerance
+    return bool(cond or count or steps)

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from forchbench.records.rows import Frame
+from forchbench.records.rows import Frame, badness
 from forchbench.reports import notation
+from forchbench.reports.layout import Layout, common
 
 
 def solution_text(summary: Mapping[str, Any]) -> str:
@@ -25,9 +26,14 @@ def solution_text(summary: Mapping[str, Any]) -> str:
 
 
 def search_text(rows: Frame) -> str:
-    worst = rows.dropna(subset="cond").nlargest(5, "cond")
-    lines = [f"  {notation.entry(row)} at {notation.place(row)}" for row in worst.itertuples()]
-    heading = f"{notation.title(next(rows.itertuples()))}: the worst of {len(rows)} cells tried"
+    worst = rows.assign(badness=badness(rows)).dropna(subset="badness").nlargest(5, "badness")
+    varying = [name for name in ("degree", "options") if rows[name].nunique() > 1]
+    lines = [
+        f"  {notation.entry(row)} at {notation.place(row)}"
+        + "".join(f", {row.options if name == 'options' else f'k = {row.degree}'}" for name in varying)
+        for row in worst.itertuples()
+    ]
+    heading = f"{notation.title(common(Layout(rows).rows))}: the worst of {len(rows)} cells tried"
     return "\n".join([heading, *lines, "A search can miss a worse cell."])
 
 

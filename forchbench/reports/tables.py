@@ -1,132 +1,96 @@
-"""The tables of a sweep, in the paper's shape, and of a convergence study."""
+"""The tables of a sweep: any axes as nested rows, and any as columns."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from forchbench.records.axes import AXES, IN_TABLE, SERIES
+from forchbench.records.axes import AXES, IN_TABLE, NAMED, SERIES, Axis, listed
 from forchbench.records.rows import Frame
 from forchbench.reports import notation
+from forchbench.reports.captions import caption, labels
+from forchbench.reports.latex import Latex
+from forchbench.reports.layout import Layout, Names
 from forchbench.reports.table import Table
-
-LEGEND = {
-    "≥": "≥ marks a lower bound: Lanczos did not converge.",
-    "(>": "> marks a MINRES run that stopped without converging.",
-    "failed": "Failed cells have their cause in results.csv.",
-    "skipped": "Skipped cells were declined by a plugin.",
-    "–": "– marks a cell that was not computed.",
-}
-# Columns of convergence studies, with their plain and LaTeX headers.
-ERRORS = {
-    "velocity_error": ("‖e_u‖ r,div", r"$\|e_u\|_{r,\mathrm{div}}$"),
-    "pressure_error": ("‖e_p‖ L²", r"$\|e_p\|_{0}$"),
-    "darcy_velocity_error": ("‖κ^-½ e_u‖", r"$\|\kappa^{-1/2}e_u\|_{0}$"),
-    "weighted_velocity_error": ("‖e_u‖ V", r"$\|e_u\|_{V}$"),
-    "weighted_pressure_error": ("‖e_p‖ Q", r"$\|e_p\|_{Q}$"),
-}
-RATIOS = ("weighted_ratio", "plain_ratio")
+from forchbench.runtime.errors import InputError
 
 
-def series(rows: Frame) -> Iterator[tuple[str, Frame]]:
-    """The rows of each table, under a name for its files that tells it from the others."""
-    counts = rows.groupby("preconditioner")[SERIES].nunique()
-    varying = [key for key in SERIES if counts[key].max() > 1]
-    taken = set()
-    for _, group in rows.groupby(SERIES, sort=False):
-        first = group.iloc[0]
-        words = [first["preconditioner"], *("k" * (key == "degree") + str(first[key]) for key in varying)]
-        name = _slug(" ".join(words))
-        while name in taken:
-            name += "-bis"
-        taken.add(name)
-        yield name, group
-
-
-def _slug(text: str) -> str:
-    return re.sub(r"[^a-z0-9.]+", "-", text.lower()).strip("-")[:120]
-
-
-def tables(rows: Frame) -> list[Table]:
-    if "cond" in rows:
-        return [_sweep_table(name, group) for name, group in series(rows)]
-    if all(ratio in rows for ratio in RATIOS):
-        return [_ratio_table(degree, group) for degree, group in rows.groupby("degree")]
-    plain = [name for name in list(ERRORS)[:2] if name in rows]
-    weighted = [name for name in list(ERRORS)[2:] if name in rows]
-    kinds = [("errors", "plain", plain), ("weighted-errors", "parameter-weighted", weighted)]
-    return [_convergence_table(name, norms, rows, errors) for name, norms, errors in kinds if errors]
-
-
-def _sweep_table(name: str, rows: Frame) -> Table:
-    caption = f"Condition number (MINRES iterations) of {notation.title(next(rows.itertuples()))}."
-    return _grid_table(name, caption, rows, notation.entry)
-
-
-def _ratio_table(degree: int, rows: Frame) -> Table:
-    caption = (
-        f"Error over interpolation error in the weighted norms (and in the plain norms), degree {degree}."
+def arrange(rows: Frame, down: Names, across: Names) -> tuple[Layout, list[str], list[str]]:
+    """The axes of the rows and of the columns. By default: swept options, r, κ and F; and h."""
+    layout = Layout(
+        rows, [word for names in (down, across) if names is not None for word in listed("axes", names)]
     )
-    return _grid_table(
-        f"ratios-k{degree}",
-        caption,
-        rows,
-        lambda row: f"{row.weighted_ratio:.2f} ({notation.condition(row.plain_ratio)})",
-    )
+    nested, columns = layout.resolve(down), layout.resolve(across)
+    if columns is None:
+        columns = [name for name in IN_TABLE if AXES[name].shown == "columns" and name not in (nested or ())]
+    if nested is None:
+        nested = [name for name in [*layout.options_of(layout.rows), *IN_TABLE] if name not in columns]
+    if both := set(nested) & set(columns):
+        raise InputError(f"{both.pop()} cannot make both a table's rows and its columns")
+    return layout, nested, columns
 
 
-def _grid_table(name: str, caption: str, rows: Frame, show: Any) -> Table:
-    """The axes of a table as nested rows, and the last, h, as columns."""
-    *nested, across = IN_TABLE
-    entries = {tuple(getattr(row, axis) for axis in IN_TABLE): show(row) for row in rows.itertuples()}
-    labels, sizes = [notation.parameters(rows[axis]) for axis in nested], rows.groupby(across)["h"].max()
+def sweep_tables(rows: Frame, down: Names = None, across: Names = None) -> list[Table]:
+    (layout, nested, columns), tables = arrange(rows, down, across), []
+    for name, group in layout.series([*nested, *columns]):
+        present = [*AXES, *layout.options_of(group)]
+        shown = [[axis for axis in axes if axis in present] for axes in (nested, columns)]
+        fixed = {axis: group[axis].iloc[0] for axis in present if axis not in (*SERIES, *nested, *columns)}
+        headers, body = grid(group, shown[0], shown[1], notation.entry, layout.axes)
+        entries = (text for line in body for text in line[len(shown[0]) :])
+        plain, typeset = caption(group, notation.at(fixed, layout.axes), entries)
+        tables.append(Table(name, Latex(plain, typeset), headers, body, len(shown[0])))
+    return tables
+
+
+def grid(
+    rows: Frame,
+    nested: Sequence[str],
+    columns: Sequence[str],
+    show: Callable[[Any], str],
+    axes: Mapping[str, Axis] = AXES,
+) -> tuple[list[str], list[list[str]]]:
+    """A table's headers and its body."""
+    names = {name: _names(rows, name, axes[name]) for name in (*nested, *columns)}
+    ranks = [rows[name].map({x: k for k, x in enumerate(names[name])}) for name in names]
+    entries = dict(zip(zip(*ranks, strict=True), map(show, rows.itertuples()), strict=True))
+    texts, cut = [list(names[name].values()) for name in names], len(nested)
+    down, across = sorted({key[:cut] for key in entries}), sorted({key[cut:] for key in entries})
     body = [
-        [names[value] for names, value in zip(labels, key, strict=True)]
-        + [entries.get((*key, n), "–") for n in sizes.index]
-        for key in sorted({key[:-1] for key in entries})
+        [*(texts[k][rank] for k, rank in enumerate(left)), *(entries.get(left + top, "–") for top in across)]
+        for left in down
     ]
-    shown = " ".join(text for row in body for text in row[len(nested) :])
-    caption = " ".join([caption, *(note for mark, note in LEGEND.items() if mark in shown)])
-    plain, latex = [AXES[axis].symbol for axis in nested], [f"${AXES[axis].latex}$" for axis in nested]
-    for n, h in sizes.items():
-        size = "?" if math.isnan(h) else notation.parameter(h, 3)
-        plain.append(f"h={size} (n={n})")
-        latex.append(
-            rf"\shortstack[r]{{\rule{{0pt}}{{2.2ex}}$h$ = {notation.latex_number(size)}\\$n$ = {n}}}"
-        )
-    return Table(name, caption, plain, body, len(nested), latex)
+    headers: list[str] = [_symbol(name, axes[name]) for name in nested]
+    for top in across:
+        values = {name: list(names[name])[rank] for name, rank in zip(columns, top, strict=True)}
+        parts = [_heading(rows, name, axes[name], x, names[name][x]) for name, x in values.items()]
+        lines = [line for part in parts for line in part.lines]
+        headers.append(Latex(", ".join(parts) or "result", *lines or ["result"]))
+    return headers, body
 
 
-def rates(rows: Frame, error: str) -> Any:
-    """log(e/ẽ) / log(h/h̃) between each mesh and the one before it in the same series."""
-    import numpy as np
+def _names(rows: Frame, name: str, axis: Axis) -> dict[Any, str]:
+    """Each value on an axis, in the order to show them, with its text."""
+    values, given = list(rows[name].unique()), labels(rows) if axis.plugin else {}
+    if axis.kind == NAMED:
+        return {x: Latex(x, given[x].removeprefix("the ")) if x in given else x for x in values}
+    numbers = sorted(x for x in values if x != "")
+    texts: Any = notation.parameters(numbers) if axis.value is float else {x: str(x) for x in numbers}
+    return {x: texts.get(x, "none") for x in [""] * ("" in values) + numbers}
 
-    keys = [rows[key] for key in AXES if key in rows and not AXES[key].refines]
-    steps = np.log(rows[[error, "h"]].where(rows[error] > 0)).groupby(keys).diff()
-    return steps[error] / steps["h"]
+
+def _symbol(name: str, axis: Axis) -> Latex:
+    plain = axis.symbol or name
+    return Latex(plain, f"${axis.latex}$" if axis.latex else notation.latex_text(plain))
 
 
-def _convergence_table(name: str, norms: str, rows: Frame, errors: list[str]) -> Table:
-    rows = rows.sort_values(["degree", "n"], ignore_index=True)
-    columns = [
-        ("k", "$k$", rows["degree"], str),
-        ("DoFs", "DoFs", rows["dofs"], "{:,}".format),
-        ("h", "$h$", rows["h"], "{:.4f}".format),
-    ]
-    for error in errors:
-        columns.append((*ERRORS[error], rows[error], notation.scientific))
-        columns.append(("rate", "rate", rates(rows, error), "{:.3f}".format))
-    if norms == "plain":
-        extras = {"mass_defect": ("mass defect", notation.scientific)}
-        extras["newton_iterations"] = "it", "{:.0f}".format
-        columns += [
-            (header, header, rows[key], show) for key, (header, show) in extras.items() if key in rows
-        ]
-    plain, latex, values, shows = zip(*columns, strict=True)
-    body = [
-        ["" if math.isnan(x) else show(x) for x, show in zip(row, shows, strict=True)]
-        for row in zip(*values, strict=True)
-    ]
-    problem = rows["problem"][0] if "problem" in rows else "study"
-    caption = f"Errors of {problem} in the {norms} norms, and their rates of convergence."
-    return Table(_slug(f"{problem} {name}"), caption, plain, body, 1, latex)
+def _heading(rows: Frame, name: str, axis: Axis, value: Any, text: str) -> Latex:
+    if axis.kind == NAMED and name in AXES:
+        return Latex.of(text)
+    line = f"{_symbol(name, axis).lines[0]} = {Latex.of(text).lines[0]}"
+    if not axis.refines:
+        return Latex(f"{axis.symbol}={text}", line)
+    h = rows["h"][rows[name] == value].dropna()
+    if h.empty or not math.isclose(h.min(), h.max(), rel_tol=1e-3):
+        return Latex(f"n={text}", line)
+    size = notation.parameter(h.max(), 3)
+    return Latex(f"h={size} (n={text})", f"$h$ = {notation.latex_number(size)}", line)

@@ -7,21 +7,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import Source, load
 from forchbench.plugins.registry import bundled
 from forchbench.records.keywords import also_takes
-from forchbench.records.rows import RESULTS, Frame, csv_text
+from forchbench.records.rows import RESULTS, Frame, csv_text, to_frame
+from forchbench.records.rows import load as load_rows
 from forchbench.records.store import claim, replace_file, set_aside, write_run
 from forchbench.reports import notation
+from forchbench.reports.convergence import rates
 from forchbench.reports.render import report
 from forchbench.reports.table import Table
-from forchbench.reports.tables import rates
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.notices import notify
+from forchbench.sweeps.grid import plan
 from forchbench.sweeps.request import Sweep
 from forchbench.sweeps.run import sweep
 
@@ -84,12 +85,14 @@ class Study:
 
     @staticmethod
     def worst(rows: Frame) -> str:
-        """The largest cond and MINRES count of some cells as a table's entry, with its marks."""
-        for status in ("failed", "skipped"):
-            if (rows["status"] == status).any():
-                return status
-        flags = rows[["cond_converged", "minres_converged"]].all()
-        return notation.entry(SimpleNamespace(status="ok", **rows[["cond", "iterations"]].max(), **flags))
+        """The largest cond and count of some cells as a table's entry, with its marks."""
+        return notation.worst(load_rows(rows))
+
+
+def rehearse(request: Sweep, **shape: Any) -> None:
+    """Report on a grid's empty cells, so that a table that cannot be made is refused before any work."""
+    cells = plan(request, request)[1]
+    report(to_frame([cell.describe() | {"status": "skipped"} for cell in cells]), **shape)
 
 
 def bundled_studies() -> dict[str, Path]:
