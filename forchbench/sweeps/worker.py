@@ -51,9 +51,11 @@ class Worker:
         child = psutil.Process(pid)
         # BLAS has stopped its threads for the fork. Any that are left, such as those of NGSolve's
         # TaskManager, are missing in the child, which would wait for them for ever.
-        if parent.num_threads() == 1:
-            self._inherited = parent.memory_info().rss
-            return child
+        for _ in range(20):  # a thread that has just ended may still be listed
+            if parent.num_threads() == 1:
+                self._inherited = parent.memory_info().rss
+                return child
+            time.sleep(0.002)
         child.kill()
         child.wait()
         self.connection.close()

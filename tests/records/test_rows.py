@@ -99,15 +99,10 @@ def test_damaged_rows_are_refused(old, new, message, tmp_path):
 
 
 def test_format_2_opens_whole():
-    rows, original = (
-        forchbench.load(folder := SAMPLE.with_name("format-2")),
-        pd.read_csv(folder / "results.csv"),
-    )
-    assert np.allclose(
-        rows[original.select_dtypes("number").columns.drop("message", errors="ignore")],
-        original.select_dtypes("number").drop(columns="message", errors="ignore"),
-        equal_nan=True,
-    )
+    folder = SAMPLE.with_name("format-2")
+    rows, original = forchbench.load(folder), pd.read_csv(folder / "results.csv")
+    numbers = rows.select_dtypes("number")
+    assert np.allclose(numbers, original[numbers.columns], equal_nan=True)
     assert rows["krylov"].tolist() == ["minres", "gmres", "minres", "gmres"]
     assert rows["nonlinear"].tolist() == ["", "", "newton", "newton"]
     assert rows["cond"].notna().tolist() == [True, False, False, False]
