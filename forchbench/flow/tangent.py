@@ -196,15 +196,24 @@ class TangentSystem:
         matrix = self._definite(form)
         return cholesky(matrix, supernodal=matrix.shape[0] >= SUPERNODAL_FROM[self.mesh.dim])
 
-    def cellwise_inverse(self, form: Any) -> Sparse:
-        """The inverse, as a matrix, of a pressure form that couples no two cells."""
+    @property
+    def cell_constants(self) -> Sparse:
+        """A column for each cell: the pressure that is 1 there and 0 elsewhere."""
+        one, cells = self._dual.constant, self._dual.from_cells(np.arange(self.mesh.ne)[:, None]).astype(int)
+        ones = sp.csr_array((one * (abs(one) > 1e-8), cells, np.arange(len(one) + 1)))
+        ones.eliminate_zeros()
+        return ones
+
+    def cellwise_inverse(self, form: Any, weights: Any = 1.0) -> Sparse:
+        """The inverse, as a matrix, of a pressure form that couples no two cells, times a weight for each."""
         order, size = self._dual.pressure_dofs.ravel(), self.pressure.ndof // self.mesh.ne
         matrix = sp.csr_array(form, copy=True) if sp.issparse(form) else self.assemble(form)
         matrix.eliminate_zeros()  # the room that a space may keep for jumps
-        blocks = matrix[order][:, order].tobsr((size, size))
+        blocks = (matrix if (np.diff(order) == 1).all() else matrix[order][:, order]).tobsr((size, size))
         if not np.array_equal(blocks.indices, np.arange(self.mesh.ne)):
             raise ValueError("cellwise_inverse takes a regular pressure form that couples no two cells")
-        return self._dual.matrix_from_cells(block_matrix(np.linalg.inv(blocks.data)))
+        inverses = np.linalg.inv(blocks.data) if size > 1 else 1 / blocks.data
+        return self._dual.matrix_from_cells(block_matrix(inverses / np.reshape(weights, (-1, 1, 1))))
 
     def amg(self, form: Any) -> Operator:
         """One AMG cycle for a positive definite form or matrix of Laplace type."""
@@ -241,8 +250,9 @@ class TangentSystem:
         """The matrix. If it cannot see a constant pressure, one DoF is tied down, which leaves
         its inverse exact on the complement of the constants."""
         matrix = sp.csr_array(form) if sp.issparse(form) else self.assemble(form)
-        if self._flow.floats and matrix.shape[0] == self.pressure.ndof:
-            one, diagonal = self._spaces.constant, matrix.diagonal()
+        if self._flow.floats and matrix.shape[0] in (self.pressure.ndof, self.mesh.ne):
+            one = self._spaces.constant if matrix.shape[0] == self.pressure.ndof else np.ones(self.mesh.ne)
+            diagonal = matrix.diagonal()
             if (abs(matrix @ one) <= 1e-10 * (abs(matrix) @ abs(one) + diagonal)).all():
                 stiffest = np.arange(len(one)) == np.argmax(diagonal * abs(one))
                 matrix = matrix + sp.diags_array(diagonal * stiffest)

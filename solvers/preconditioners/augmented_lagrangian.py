@@ -17,11 +17,14 @@ class AugmentedLagrangian(Preconditioner):
             raise InputError(f"gamma must be positive, not {self.gamma:g}")
 
     def build(self, system: TangentSystem) -> Operator:
-        (p, q), A, B = system.pressure.TnT(), system.A, system.B
-        weight = mean(Inv(system.resistance)) / (self.gamma * system.diameter**2)
         # The same matrix must stand in both blocks: a pointwise weight on div·div stalls at cond 2.
-        Q_inverse = system.cellwise_inverse(weight * p * q * system.dx)
+        A, B, Q_inverse = system.A, system.B, self.invert_pressure(system)
         return block_diagonal(self.invert_velocity(system, A + B.T @ Q_inverse @ B), Q_inverse)
+
+    def invert_pressure(self, system: TangentSystem) -> Any:
+        p, q = system.pressure.TnT()
+        weight = mean(Inv(system.resistance)) / (self.gamma * system.diameter**2)
+        return system.cellwise_inverse(weight * p * q * system.dx)
 
     def invert_velocity(self, system: TangentSystem, matrix: Any) -> Operator:
         return system.inverse(matrix)

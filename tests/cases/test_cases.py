@@ -60,12 +60,12 @@ def test_whole_boxes_on_spe10_layer_85(tmp_path):
 
 def test_preconditioners_on_spe10_layer_85(tmp_path):
     path = write(tmp_path, SPE10.format(outside("data/spe10_model2_layer85.txt"), 0))
-    names = ["augmented-lagrangian", "schur-amg", "weighted-riesz"]
+    names = ["augmented-lagrangian", "schur-amg", "weighted-riesz", "local-lagrangian"]
     rows = forchbench.sweep(problem=path, preconditioner=names, max_iterations=70, max_lanczos_steps=40)
-    assert rows["minres_converged"].tolist() == [True, True, False]
-    assert rows["cond_converged"][0]
-    assert rows["cond"][0] <= 1.05
-    assert rows["iterations"][0] <= 6
+    assert rows["minres_converged"].tolist() == [True, True, False, True]
+    assert rows["cond_converged"][[0, 3]].all()
+    assert rows["cond"][[0, 3]].max() <= 1.05
+    assert rows["iterations"][[0, 3]].max() <= 6
 
 
 def test_spe10_model_1(tmp_path):
