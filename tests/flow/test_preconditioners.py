@@ -121,6 +121,20 @@ def test_the_augmented_lagrangian_is_nearly_perfect(grid):
     assert rows["iterations"].max() <= 6
 
 
+@pytest.mark.parametrize(
+    ("option", "name", "cond", "count"),
+    [
+        ({"length": 1e3}, "weighted-riesz", 1.01e5, 121),
+        ({"aspect": 100}, "schur-amg", 99.2, 189),
+        ({"anisotropy": 1e6}, "sum-space", 3522, 80),
+        ({"contrast": 1e8}, "augmented-lagrangian", 1.86e4, 6),
+    ],
+)
+def test_distorted_breaks_what_an_independent_computation_says(option, name, cond, count):
+    row = forchbench.sweep(problem="distorted", preconditioner=name, options=option).iloc[0]
+    assert (row["cond"], row["iterations"]) == (pytest.approx(cond, rel=0.01), pytest.approx(count, rel=0.03))
+
+
 def test_options_are_swept_and_recorded():
     rows = forchbench.sweep(
         preconditioner=["augmented-lagrangian", "sum-space"], options={"gamma": [1, "100"]}, **ONE_CELL
