@@ -10,9 +10,16 @@ from forchbench.runtime.arrays import Floats
 
 
 def picture(x: Floats, y: Floats, velocity: Floats, pressure: Floats, kappa: Floats, title: str) -> Figure:
+    """κ has a panel unless it is constant."""
     ratio = float(np.ptp(y) / np.ptp(x))
     aspect = "equal" if 1 / 6 < ratio < 6 else "auto"
-    rows, size = (1, (13, 5.5)) if ratio > 1.3 else (2, (10.5, 1.2 + 7.6 * max(ratio, 0.3)))
+    count = 4 if np.nanmax(kappa) > np.nanmin(kappa) * (1 + 1e-9) else 3
+    if count == 4 and ratio <= 1.3:
+        rows, size = 2, (10.5, 1.2 + 7.6 * max(ratio, 0.3))
+    elif ratio < 0.7:
+        rows, size = count, (7.0, 1.2 + 5.2 * count * max(ratio, 0.25))
+    else:
+        rows, size = 1, (13 if ratio <= 1.3 else 3.25 * count, min(5.5, 0.9 + 3.2 * ratio))
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     speed = np.linalg.norm(velocity, axis=2)
@@ -23,7 +30,7 @@ def picture(x: Floats, y: Floats, velocity: Floats, pressure: Floats, kappa: Flo
         ("permeability κ", kappa, "cividis", _scale(kappa)),
     ]
     for panel, (label, values, colours, scale) in zip(
-        figure.subplots(rows, 4 // rows).flat, shown, strict=True
+        figure.subplots(rows, count // rows).flat, shown[:count], strict=True
     ):
         faint = 0.15 if label == "streamlines" else 1
         frame = {"aspect": aspect, "origin": "lower", "extent": (x[0], x[-1], y[0], y[-1])}

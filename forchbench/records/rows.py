@@ -98,6 +98,14 @@ def read_run(folder: Path) -> dict[str, Any]:
     return run
 
 
+def run_of(results: Results) -> dict[str, Any]:
+    """The run.json that goes with some results, or nothing."""
+    if not isinstance(results, str | os.PathLike):
+        return {}
+    path = Path(results)
+    return read_run(path) if path.is_dir() else read_run(path.parent) if path.name == RESULTS else {}
+
+
 def load(results: Results) -> pd.DataFrame:
     """The stored rows of a results folder or a CSV file, even one that a spreadsheet has saved."""
     import pandas as pd
@@ -106,7 +114,7 @@ def load(results: Results) -> pd.DataFrame:
         missing = [name for name in COLUMNS if name not in results and "cond" in results]
         return results.assign(**to_frame([{}]).iloc[0][missing]) if missing else results
     path = Path(results) / RESULTS if Path(results).is_dir() else Path(results)
-    run = read_run(path.parent) if path.name == RESULTS else {}
+    run = run_of(results)
     text, complete = read_text(path), run.get("complete", True)
     lines = _split(text if complete else text[: text.rfind("\n") + 1], path)
     names = lines.pop(min(lines))

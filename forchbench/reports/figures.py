@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
+from pathlib import Path
 from textwrap import fill
 from typing import Any
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from forchbench.records.axes import Axis
+from forchbench.records.rendered import new_rendering
 from forchbench.reports import notation
 
 COLUMN = 3.5  # inches
@@ -79,3 +81,11 @@ def h_axis(axes: Any, h: Any) -> None:
 def legend_below(figure: Figure, columns: int = 3) -> None:
     handles = {h.get_label(): h for panel in figure.axes for h in panel.get_legend_handles_labels()[0]}
     figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=columns)
+
+
+def save(figure: Figure, folder: Path, name: str) -> Path:
+    """As PNG, whose path is returned, and as PDF."""
+    figure.savefig(picture := new_rendering(folder, f"plot-{name}.png"), dpi=200)
+    figure.set_layout_engine("none")  # it is laid out now
+    figure.savefig(new_rendering(folder, f"plot-{name}.pdf"), metadata={"CreationDate": None})
+    return picture

@@ -46,8 +46,36 @@ def sweep_plots(rows: Frame) -> Iterator[tuple[str, Figure]]:
         else:
             searched = {key: axis for key, axis in axes.items() if axis.value is float}
             yield f"{name}-search", _scatter(group, searched)
+    yield from profile(rows)
+
+
+def profile(rows: Frame) -> Iterator[tuple[str, Figure]]:
     if (found := ratios(rows)) is not None:
         yield "profile", _profile(found)
+
+
+def along(title: str, layout: Layout, name: str) -> Figure:
+    """A line for each preconditioner, along the one axis that varies."""
+    rows, axis = layout.rows, layout.axes[name]
+    figure, plots = panels(title, len(_present(rows)), 1.4 + 0.05 * rows["preconditioner"].nunique())
+    for panel, column in zip(plots, _present(rows), strict=True):
+        (label, flag), values = FIGURES[column], sorted(rows[name].unique())
+        for (method, group), pen in zip(rows.groupby("preconditioner", sort=False), pens(), strict=False):
+            places = group[name].map(values.index)
+            panel.plot(places, group[column].where(group[flag]), label=literal(method), **pen)
+            panel.plot(places, group[column].where(~group[flag]), "^", color=pen["color"])
+        top = 1.3 * max(1.5, rows[column].max())
+        panel.set(
+            yscale="log",
+            ylim=(0.9, top),
+            ylabel=label,
+            xlabel=symbol(axis) + "   (▲ is a lower bound)" * (not rows[flag][rows[column].notna()].all()),
+        )
+        panel.set_xticks(range(len(values)), [number(value) for value in values])
+        label_logarithmic(panel.yaxis, top)
+        panel.grid()
+    legend_below(figure, 2)
+    return figure
 
 
 def _present(rows: Frame) -> list[str]:

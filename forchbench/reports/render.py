@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 
 from forchbench.records.rendered import new_rendering
-from forchbench.records.rows import Frame, Results, load
+from forchbench.records.rows import Frame, Results, load, run_of
 from forchbench.reports.convergence import convergence_tables
 from forchbench.reports.latex import LATEX_STYLES
 from forchbench.reports.layout import Names
 from forchbench.reports.notation import markdown_text
+from forchbench.reports.page import Page
 from forchbench.reports.tables import sweep_tables
 from forchbench.reports.verdicts import verdict_text
 from forchbench.runtime.errors import InputError, unknown
@@ -29,8 +30,8 @@ def report(
 ) -> str:
     """The tables and verdicts of a results folder, a CSV file or a DataFrame, as text.
 
-    With `out`, they are also written there in LaTeX and Markdown, with the plots. `rows` and `columns`
-    name the axes of a sweep's tables. `latex_style` is "plain", "booktabs" or "paper".
+    With `out`, they are also written there in LaTeX and Markdown, with the plots and report.html. `rows`
+    and `columns` name the axes of a sweep's tables. `latex_style` is "plain", "booktabs" or "paper".
     """
     for what, given, known in (("style", style, STYLES), ("LaTeX style", latex_style, LATEX_STYLES)):
         if given not in known:
@@ -53,7 +54,11 @@ def report(
             text = markdown_text("\n\n".join(notes)) + "\n"
             new_rendering(folder, "verdicts.md").write_text(text, encoding="utf-8")
         if plots:
-            _write_plots(frame, folder)
+            page = Page("forchbench report")
+            page.section("Verdicts", text="\n\n".join(notes))
+            page.section("Tables", tables=found)
+            page.section("Plots", pictures=_write_plots(frame, folder))
+            page.write(folder, run_of(results))
     if style == "latex":
         notes = ["\n".join(f"% {line}" for line in note.splitlines()) for note in notes]
     notes = [markdown_text(note) if style == "markdown" else note for note in notes]
@@ -61,16 +66,12 @@ def report(
 
 
 def _write_plots(frame: Frame, folder: Path) -> list[Path]:
-    """As PNG and as PDF. Returns the former."""
     from forchbench.reports.convergence_plots import convergence_plots
-    from forchbench.reports.figures import style
+    from forchbench.reports.figures import save, style
     from forchbench.reports.plots import sweep_plots
 
-    written = []
     with style():
-        for name, figure in (sweep_plots if "cond" in frame else convergence_plots)(frame):
-            written.append(new_rendering(folder, f"plot-{name}.png"))
-            figure.savefig(written[-1], dpi=200)
-            figure.set_layout_engine("none")  # it is laid out now
-            figure.savefig(new_rendering(folder, f"plot-{name}.pdf"), metadata={"CreationDate": None})
-    return written
+        return [
+            save(figure, folder, name)
+            for name, figure in (sweep_plots if "cond" in frame else convergence_plots)(frame)
+        ]

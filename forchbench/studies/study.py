@@ -45,7 +45,12 @@ class Study:
         rows = sweep(**{"out": self.out / folder, **self.keywords, **grid})
         self.failed |= bool((rows["status"] == "failed").any())
         if not quiet:
-            print(report(rows, self.out / folder), end="\n\n", flush=True)
+            stored = self.out / folder
+            print(
+                report(stored if (stored / RESULTS).exists() and "out" not in grid else rows, stored),
+                end="\n\n",
+                flush=True,
+            )
         return rows
 
     @contextmanager

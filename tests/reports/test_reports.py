@@ -44,11 +44,16 @@ def test_a_lower_bound_is_never_rounded_up(cond):
 def test_the_latex_has_the_papers_shape(paper_rows):
     latex = forchbench.report(paper_rows, style="latex")
     assert "3 & $10^{-9}$ & $10^{-9}$ & 3.74 (23) & 4.18 (30) & 4.41 (33)" in " ".join(latex.split())
+    assert latex.index(r"\caption") < latex.index(r"\begin{tabular}")
+    assert r"stops at $\|r\|_P\leq$ $10^{-8}$ + $10^{-8}\,\|b\|_P$" in latex
     assert latex.count(r"\caption") == latex.count(r"\label{tab:") == 2
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex")
-def test_any_table_compiles_and_fits_the_page(paper_rows, tmp_path):
+@pytest.mark.parametrize("style", ["plain", "booktabs", "paper"])
+def test_any_table_compiles_and_fits_the_page(style, paper_rows, tmp_path):
+    if style == "booktabs" and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+        pytest.skip("there is no booktabs")
     awkward = synthetic(
         lambda k, F, r, h: 3 / k,
         kappas=np.logspace(-9, 0, 11),
@@ -62,10 +67,14 @@ def test_any_table_compiles_and_fits_the_page(paper_rows, tmp_path):
         pd.concat([paper_rows, awkward, wide, forchbench.load(SAMPLE).assign(degree=1)]),
         tmp_path,
         plots=False,
+        latex_style=style,
     )
     tables = [*tmp_path.glob("*.tex"), *(ROOT / "results").glob("*/*.tex")]
     body = "\n".join(rf"\input{{{path}}}\clearpage" for path in tables)
-    (tmp_path / "main.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    packages = r"\usepackage{booktabs}" * (style == "booktabs")
+    (tmp_path / "main.tex").write_text(
+        rf"\documentclass{{article}}{packages}\begin{{document}}{body}\end{{document}}"
+    )
     log = subprocess.run(
         ["pdflatex", "-halt-on-error", "main"], cwd=tmp_path, capture_output=True, text=True, errors="replace"
     )
