@@ -29,3 +29,4 @@ from .krylov.operators import block_triangular as block_triangular
 from .nonlinear.linearisation import Linearisation as Linearisation
 from .nonlinear.linearisation import State as State
 from .studies.one_cell import export as export
+from .studies.stress import stress as stress

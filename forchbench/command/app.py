@@ -22,7 +22,7 @@ from forchbench.records.store import claim, replace_file
 from forchbench.reports.summaries import check_text, comparison_text, search_text, solution_text
 from forchbench.runtime.errors import Declined, InputError, NotConverged
 from forchbench.runtime.notices import notify
-from forchbench.sweeps.request import Execution, OneCell, Search, Sources, Sweep
+from forchbench.sweeps.request import Execution, OneCell, Search, Sources, Stress, Sweep
 
 app = typer.Typer(
     help="Does this Darcy–Forchheimer solver stay robust as κ, F, r and h vary?",
@@ -139,7 +139,7 @@ def report(
     frame, out = forchbench.load(folder), out or (folder if folder.is_dir() else folder.parent)
     if max_cond is not None and "cond" not in frame:
         raise InputError("--max-cond applies to sweeps, not to convergence studies")
-    print(forchbench.report(frame, out, style=style, rows=rows, columns=columns, latex_style=latex_style))
+    print(forchbench.report(folder, out, style=style, rows=rows, columns=columns, latex_style=latex_style))
     incomplete = max_cond is not None and not frame.attrs["complete"]
     return _status(frame, max_cond, failing=False) or int(incomplete) if "cond" in frame else 0
 
@@ -169,6 +169,20 @@ def worst_case(out: Out = None, max_cond: MaxCond = None, **keywords: Any) -> in
     forchbench.report(rows, out, plots=False)
     print(search_text(rows))
     return _status(rows, max_cond)
+
+
+@command(Stress)
+def stress(
+    names: Annotated[list[str], Argument(help="Preconditioners: see `forchbench list`.")],
+    out: Out = None,
+    **keywords: Any,
+) -> int:
+    """Find where preconditioners break, and print a scorecard."""
+    from forchbench.reports.scorecard import failures_text, scorecard
+
+    card = forchbench.stress(",".join(names), out or Path("out/stress"), **keywords)
+    print(scorecard(card).render("terminal"), failures_text(card), sep="\n\n")
+    return int(not card["passed"].all())
 
 
 @command(OneCell)

@@ -110,3 +110,13 @@ class OneCell(Settings, Grid):
 class Search(Sweep):
     preconditioner: Plugins = AXES["preconditioner"].default("sum-space")
     budget: int = Keyword("The most cells to measure.", *COUNT).default(100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress(Execution, Sources):
+    options: Mapping[str, Any] | None = Keyword(
+        "One value for a preconditioner's option, as in gamma=10. May be repeated.",
+        typed=list[str],
+        flag="option",
+    ).default(None)
+    full: bool = Keyword("Go to finer meshes.", typed=bool).default(False)
