@@ -13,7 +13,7 @@ from forchbench.reports.tables import sweep_tables
 SCORECARD = "stress.csv"
 CAPTION = (
     "Each trial's worst condition number (iterations), or its worst count alone; and where it first fails. "
-    "A trial passes if every cell converges, and both figures stay level or reach a plateau at most 20 "
+    "A trial passes if every cell converges, and both figures stay level or reach a plateau at most ten "
     "times as high "
     "as at the mild end. ≥ and > mark what did not converge."
 )
@@ -25,6 +25,7 @@ class Exhibit(NamedTuple):
     name: str
     along: str
     rows: Frame
+    failed: bool  # only then is it plotted
 
 
 def scorecard(card: Frame) -> Table:
@@ -59,7 +60,11 @@ def write_scorecard(card: Frame, exhibits: Sequence[Exhibit], folder: Path) -> N
         "Trials", tables=[t for e in exhibits for t in sweep_tables(e.rows, e.along, "preconditioner")]
     )
     with style():
-        measured = [(e, Layout(e.rows, [e.along])) for e in exhibits if e.rows["iterations"].notna().any()]
+        measured = [
+            (e, Layout(e.rows, [e.along]))
+            for e in exhibits
+            if e.failed and e.rows["iterations"].notna().any()
+        ]
         figures = [(e.name, along(e.name, layout, *layout.resolve(e.along) or [])) for e, layout in measured]
         figures += profile(pd.concat([e.rows for e in exhibits], ignore_index=True))
         page.section("Plots", pictures=[save(figure, folder, name) for name, figure in figures])

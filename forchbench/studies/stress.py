@@ -71,9 +71,12 @@ def stress(preconditioner: Plugins, out: str | os.PathLike[str] | None = None, *
             if (folder / SCORECARD).exists() and (folder / SCORECARD).read_bytes() != text.encode():
                 set_aside(folder, [SCORECARD])
             replace_file(folder / SCORECARD, text)
+            failed = set(card["trial"][~card["passed"]])
             write_run(folder, {"complete": True, "settings": {"full": request.full}})
             write_scorecard(
-                card, [Exhibit(leg.name, leg.along, rows) for leg, rows in results.values()], folder
+                card,
+                [Exhibit(leg.name, leg.along, rows, leg.trial in failed) for leg, rows in results.values()],
+                folder,
             )
     return card
 
