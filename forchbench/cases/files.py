@@ -21,6 +21,7 @@ class Files:
         return self._folder / name.strip().replace("\\", "/")
 
     def read(self, path: Path) -> bytes:
+        """A gzip file is unpacked."""
         data = read_bytes(path)
         self.digest = hashlib.sha256(self.digest.encode() + hashlib.sha256(data).digest()).hexdigest()
         return data
@@ -33,6 +34,11 @@ def naming(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from error
+
+
+def suffix(path: Path) -> str:
+    """In lower case, and of what a gzip file holds."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def limit_cells(count: int) -> None:

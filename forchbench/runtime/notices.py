@@ -4,13 +4,34 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 BAR_SECONDS, LINE_SECONDS = 0.1, 30.0
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+
+
 def notify(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def notice(message: str) -> None:
+    """Something about the input that the user should know. While `collecting`, each is said once and kept."""
+    if (kept := _collected.get()) is None or message not in kept:
+        notify(f"Notice: {message}")
+        if kept is not None:
+            kept.append(message)
+
+
+@contextmanager
+def collecting(kept: list[str]) -> Iterator[None]:
+    token = _collected.set(kept)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager

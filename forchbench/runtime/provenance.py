@@ -32,7 +32,7 @@ def environment_digest() -> str:
     """A hash of the versions and of the code that computes rows."""
     digest = hashlib.sha256(repr(versions()).encode())
     for folder in ("krylov", "geometry", "flow", "nonlinear", "plugins", "cases", "sweeps"):
-        for file in sorted((PACKAGE / folder).glob("*.py")):
+        for file in sorted((PACKAGE / folder).rglob("*.py")):
             digest.update(file.read_bytes())
     return digest.hexdigest()
 

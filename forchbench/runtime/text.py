@@ -1,13 +1,18 @@
 """Text as people save it. Every reader of users' files decodes and reads numbers here."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
+from itertools import accumulate
 from pathlib import Path
 
 from forchbench.runtime.errors import InputError
-from forchbench.runtime.notices import notify
+from forchbench.runtime.notices import notice
 
 LARGEST_FILE = 2**31  # bytes
+GZIP = b"\x1f\x8b"
 MARKS = {"\ufeff".encode(f"{name}-{end}"): name for name in ("utf-32", "utf-16") for end in ("le", "be")}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.ASCII)
 
@@ -24,9 +29,22 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: not a file")
         if path.stat().st_size > LARGEST_FILE:
             raise InputError(f"{path}: larger than the limit of {LARGEST_FILE // 2**30} GiB")
-        return path.read_bytes()
+        data = path.read_bytes()
+        return _unpacked(data, path) if data.startswith(GZIP) else data
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as packed:
+            # Counted first, so that a small file that unpacks to too much takes no memory.
+            sizes = accumulate(map(len, iter(lambda: packed.read(2**24), b"")))
+            if any(size > LARGEST_FILE for size in sizes):
+                raise InputError(f"{path}: it unpacks to more than the limit of {LARGEST_FILE // 2**30} GiB")
+        return gzip.decompress(data)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: a damaged or truncated gzip file ({error})") from error
 
 
 def decode(data: bytes, path: Path) -> str:
@@ -40,7 +58,7 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path}: broken {encoding.upper()} text at byte {error.start}") from error
-        notify(f"Notice: {path} is not UTF-8, so its names and comments are read as Windows-1252.")
+        notice(f"{path.name} is not UTF-8, so its names and comments are read as Windows-1252.")
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: a binary file, where text was expected")
