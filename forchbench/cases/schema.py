@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import tomllib
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
@@ -12,12 +11,9 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from forchbench.cases.expression import Expression
+from forchbench.cases.toml import parse_toml
+from forchbench.cases.units import factor
 from forchbench.runtime.errors import InputError, unknown
-
-DARCY = 9.869233e-13
-UNITS = {"m2": 1.0, "D": DARCY, "mD": 1e-3 * DARCY}
-_UNIT_SPELLINGS = {"m2": "m2", "m^2": "m2", "m²": "m2", "d": "D", "darcy": "D", "md": "mD"}
-_UNIT_SPELLINGS["millidarcy"] = "mD"
 
 
 def _scalar(value: Any) -> float | Expression:
@@ -51,14 +47,18 @@ def _coefficient(value: Any, depth: int = 0) -> Any:
     return Table.model_validate(value) if isinstance(value, dict) else _scalar(value)
 
 
-def _unit(value: Any) -> str:
-    if (spelling := str(value).strip().lower()) not in _UNIT_SPELLINGS:
-        raise ValueError(unknown("unit", str(value), UNITS))
-    return _UNIT_SPELLINGS[spelling]
+def _length(value: Any) -> Any:
+    """A number or a list of them, perhaps in a table with their unit."""
+    if not isinstance(value, dict):
+        return value
+    table = Table.model_validate(value)
+    if not all(isinstance(part, float) for part in _as_list(table.value)):
+        raise ValueError("expected a value of plain numbers")
+    return (factor(table.unit or "m", "length") * np.array(table.value)).tolist()
 
 
 def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+    return value if isinstance(value, list) else [] if value == "" else [value]
 
 
 def _lower(value: Any) -> Any:
@@ -99,12 +99,24 @@ class Section(BaseModel, defer_build=True):
         return len(given)
 
 
+Span = Annotated[list[Count], Field(min_length=1, max_length=2), BeforeValidator(_as_list)]
+
+
+class Window(Section):
+    i: Span | None = None
+    j: Span | None = None
+    k: Span | None = None
+
+
 class Table(Section):
-    """A gridded file, or a value with a unit."""
+    """A field in a file, or a value with a unit."""
 
     file: str | None = None
     value: Spec = None
-    unit: Annotated[str | None, BeforeValidator(_unit)] = None
+    unit: str | None = None
+    block: Annotated[list[Count] | None, Field(min_length=1), BeforeValidator(_as_list)] = None
+    window: Window | None = None
+    average: Annotated[Literal["arithmetic", "harmonic", "geometric"] | None, BeforeValidator(_lower)] = None
     column: Annotated[
         list[Annotated[int | str, BeforeValidator(_column)]] | None, BeforeValidator(_as_list)
     ] = None
@@ -117,7 +129,7 @@ class Table(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Table:
-        self._at_most_one("column", "keyword")
+        self._at_most_one("column", "keyword", "block")
         if not self._at_most_one("file", "value"):
             raise ValueError("give a file or a value")
         if self.file is None and (extra := self.model_fields_set - {"value", "unit"}):
@@ -130,15 +142,25 @@ class Table(Section):
 
 class MeshSection(Section):
     file: str | None = None
-    scale: Annotated[Number, Field(gt=0)] = 1.0
-    box: Annotated[list[Annotated[Number, Field(gt=0)]], Field(min_length=2, max_length=3)] | None = None
+    deck: str | None = None
+    scale: Annotated[Number, Field(gt=0), BeforeValidator(_length)] = 1.0
+    box: Annotated[
+        list[Annotated[Number, Field(gt=0)]] | None,
+        Field(min_length=2, max_length=3),
+        BeforeValidator(_length),
+    ] = None
+    merge: bool | None = None
     cells: Shape | None = None
     split: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> MeshSection:
-        if not self._at_most_one("file", "box") or len(self.box or ()) != len(self.cells or ()):
-            raise ValueError("give either a file, or a box and its cells, two or three numbers each")
+        if not self._at_most_one("file", "box", "deck") or len(self.box or ()) != len(self.cells or ()):
+            raise ValueError(
+                "give either a file, or a deck, or a box and its cells, two or three numbers each"
+            )
+        if self.merge and not self.file:
+            raise ValueError("merge goes with a file")
         return self
 
 
@@ -147,6 +169,8 @@ class Rock(Section):
     permeability: Spec = None
     viscosity: Spec = None
     forchheimer: Spec = None
+    beta: Spec = None
+    density: Spec = None
     r: Annotated[Number, Field(ge=2)] | None = None
     source: Spec = None
     force: Spec = None
@@ -154,6 +178,7 @@ class Rock(Section):
     @model_validator(mode="after")
     def _check(self) -> Rock:
         self._at_most_one("kappa", "permeability")
+        self._at_most_one("forchheimer", "beta")
         return self
 
 
@@ -165,11 +190,17 @@ class Boundary(Section):
     where: Annotated[Any, BeforeValidator(lambda text: Expression.parse(str(text)))] = None
     pressure: Spec = None
     inflow: Spec = None
+    rate: Spec = None
 
     @model_validator(mode="after")
     def _check(self) -> Boundary:
-        self._at_most_one("pressure", "inflow")
+        self._at_most_one("pressure", "inflow", "rate")
         return self
+
+
+class WellSection(Section):
+    at: Annotated[list[Number], Field(min_length=2, max_length=3), BeforeValidator(_length)]
+    rate: Spec
 
 
 class DiscretisationSection(Section):
@@ -181,6 +212,7 @@ class CaseFile(Section):
     mesh: MeshSection
     medium: Medium
     boundary: dict[str, Boundary] = {}
+    well: dict[str, WellSection] = {}
     discretisation: DiscretisationSection = Field(default_factory=lambda: DiscretisationSection())
 
 
@@ -191,36 +223,10 @@ def key_name(parts: Iterable[Any]) -> str:
 
 def parse_case(text: str) -> CaseFile:
     try:
-        return CaseFile.model_validate(_parse_toml(text))
+        return CaseFile.model_validate(parse_toml(text))
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Field required", "this key is required")
         if cause.startswith("Input"):
             cause = f"{cause.replace('Input should be', 'must be')}, not {first['input']}"
         raise InputError(": ".join(filter(None, [key_name(first["loc"]), cause]))) from error
-
-
-_TOKEN = re.compile(
-    r"""(?P<kept>"{3}(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})?|'{3}(?:[^']|'(?!''))*+(?:'{3,5})?"""
-    r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+)"""  # strings and comments
-    r"""|(?<=[=\[,\s])[-+−]?(?:\d++\.?\d*+|\.\d++)(?:[dDeE][-+]?\d++)?(?=[ \t]*+(?:[,\]}#\n]|$))""",
-    re.DOTALL,
-)
-_TOML_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
-MOST_KEY_PARTS = 20  # tomllib's work grows with their square
-
-
-def _parse_toml(text: str) -> dict[str, Any]:
-    """TOML, and also the numbers .5, 5. and 1.0D-3, which are put in quotes in one pass."""
-    mended = _TOKEN.sub(lambda m: m[0] if m["kept"] or _TOML_NUMBER.fullmatch(m[0]) else f'"{m[0]}"', text)
-    if any(run.count(".") >= MOST_KEY_PARTS for run in re.split(r"[=,\n]", _TOKEN.sub("", text))):
-        raise InputError(f"a key may have at most {MOST_KEY_PARTS} parts")
-    try:
-        return tomllib.loads(mended)
-    except RecursionError as error:
-        raise InputError("its tables or lists are nested too deeply") from error
-    except ValueError as error:
-        match = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(match[1]) - 1 if match else -1].strip()
-        hint = " Write paths with /." if "\\" in line else ""
-        raise InputError(f"not valid TOML: {error}: {line!r:.80}.{hint}") from error
