@@ -37,6 +37,31 @@ def mean(tensor: Any) -> Any:
     return tensor if tensor.dim == 1 else Trace(tensor) / tensor.dims[0]
 
 
+def by_cell(value: Coefficient, mesh: Mesh) -> Floats | None:
+    """Its values indexed (cell, component), if it is known to be constant in each cell."""
+    if isinstance(field := as_field(value), np.ndarray):
+        return np.broadcast_to(field.ravel(), (len(mesh.cells), field.size))
+    owner, values = getattr(field, "by_cell", (None, None))
+    return values if owner is mesh.ngsolve else None
+
+
+def from_cells(values: Floats, mesh: Mesh) -> Coefficient:
+    """The scalar, vector or tensor with these values, indexed (cell, component)."""
+    parts: list[Any] = [float(x[0]) if (x == x[0]).all() else mesh.cellwise(x) for x in values.T]
+    rows = [parts[k : k + mesh.dim] for k in range(0, len(parts), mesh.dim)]
+    field = as_field(parts[0] if len(parts) == 1 else parts if len(parts) == mesh.dim else rows)
+    if isinstance(field, CF):
+        field.by_cell = mesh.ngsolve, values if len(parts) > 1 else field.by_cell[1]
+    return field
+
+
+def scaled(value: Coefficient, factor: float, mesh: Mesh) -> Coefficient:
+    if factor == 1:
+        return value
+    values = by_cell(value, mesh) if isinstance(value, CF) else None
+    return factor * as_field(value) if values is None else from_cells(factor * values, mesh)
+
+
 def larger(a: Any, b: Any) -> Any:
     return IfPos(a - b, a, b)
 
@@ -44,6 +69,6 @@ def larger(a: Any, b: Any) -> Any:
 def sample(value: Coefficient, mesh: Mesh, points: Floats, cells: slice = slice(None)) -> Floats:
     """A coefficient at the same reference points in each cell, as (cell, point, component)."""
     field, numbers = as_field(value), np.arange(*cells.indices(len(mesh.cells)))
-    if isinstance(field, np.ndarray):
-        return np.broadcast_to(field.ravel(), (len(numbers), len(points), field.size))
+    if (values := by_cell(field, mesh)) is not None:
+        return np.broadcast_to(values[cells, None], (len(numbers), len(points), values.shape[1]))
     return field(mesh.mapped(numbers, points[None])).reshape(len(numbers), len(points), -1)

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from ngsolve import specialcf
 
-from forchbench.flow.coefficients import Coefficient, as_cf, as_field
+from forchbench.flow.coefficients import Coefficient, as_cf, scaled
 from forchbench.flow.rules import NON_NEGATIVE, POSITIVE
 from forchbench.geometry.mesh import Mesh
+from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import InputError, unknown
 
 
@@ -56,9 +57,21 @@ class Flow:
 
     def scaled(self, kappa: float, forchheimer: float) -> Self:
         """The same flow with κ and F multiplied."""
+        mesh = self.mesh
         return replace(
-            self, kappa=kappa * as_field(self.kappa), forchheimer=forchheimer * as_field(self.forchheimer)
+            self,
+            kappa=scaled(self.kappa, kappa, mesh),
+            forchheimer=scaled(self.forchheimer, forchheimer, mesh),
         )
+
+    def barriers(self) -> Floats | None:
+        """The pressure drop per normal speed that each cell's facets add, indexed (cell, facet), if any
+        do."""
+        return None
+
+    def details(self, solution: Any) -> dict[str, Any]:
+        """What a solution's summary says of this flow in particular."""
+        return {"notices": []}
 
     def validate(self, order: int) -> None:
         """Refuse a flow with no unique solution. Coefficients are tested on the rule of that order."""

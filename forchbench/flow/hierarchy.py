@@ -1,11 +1,13 @@
 """What geometric multigrid needs: spaces on a coarser nested mesh, transfers from them, and patches."""
 
-from dataclasses import replace
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from forchbench.flow.assembly import submatrix
+from forchbench.flow.flow import Flow
 from forchbench.flow.spaces import Spaces
 from forchbench.flow.transfer import transfer
 from forchbench.geometry.nesting import nest
@@ -16,7 +18,8 @@ def coarsen(fine: Spaces) -> tuple[Spaces, tuple[Sparse, Sparse]] | None:
     """The coarser spaces, and the prolongations of their free velocities and pressures."""
     if (nesting := nest(fine.mesh, [*fine.flow.pressure, *fine.flow.inflow])) is None:
         return None
-    coarse = type(fine)(replace(fine.flow, mesh=nesting.coarse), fine.discretisation, fine.degree)
+    data: Any = {found.name: getattr(fine.flow, found.name) for found in fields(Flow)}
+    coarse = type(fine)(Flow(**data | {"mesh": nesting.coarse}), fine.discretisation, fine.degree)
     velocity = transfer(coarse.velocity, fine.velocity, fine.mesh, nesting=nesting)
     pressure = transfer(coarse.pressure, fine.pressure, fine.mesh, nesting=nesting)
     return coarse, (

@@ -46,6 +46,7 @@ class ReferenceCell:
         traces = [n @ self._tabulate(self._V, at) for n, at in zip(normals, self.facet_points, strict=True)]
         pairs = list(zip(traces, self.facet_dofs, strict=True))
         self.hat_fluxes = np.array([(trace[dofs] * weights) @ hats for trace, dofs in pairs])
+        self.facet_masses = np.array([(trace * weights) @ trace.T for trace in traces]) * weights.sum()
         self.conforming = all(np.allclose(np.delete(trace, dofs, axis=0), 0) for trace, dofs in pairs)
 
     def pressure_at(self, points: Floats) -> Floats:

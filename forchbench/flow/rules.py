@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.flow.coefficients import Coefficient, as_field, sample
+from forchbench.flow.coefficients import Coefficient, as_field, by_cell, sample
+from forchbench.geometry.cells import determinant
 from forchbench.geometry.mesh import Mesh
 from forchbench.runtime.arrays import Floats, Mask
 from forchbench.runtime.parallel import batches
@@ -22,7 +23,8 @@ class Rule:
     def first_violation(self, value: Coefficient, mesh: Mesh, order: int) -> tuple[int, str] | None:
         """The first cell in which the rule fails, and what to say of it."""
         points, constant = mesh.shape.quadrature(order)[0], isinstance(as_field(value), np.ndarray)
-        for cells in [slice(0, 1)] if constant else batches(len(mesh.cells)):
+        points = points if by_cell(value, mesh) is None else points[:1]
+        for cells in [slice(0, 1)] if constant else batches(len(mesh.cells), 30_000 // len(points) + 1):
             values = sample(value, mesh, points, cells)
             for cell, point in np.argwhere(~self.holds(values))[:1]:
                 where = "" if constant else f" near {mesh.place(cells.start + cell)}"
@@ -44,7 +46,7 @@ def _definite(values: Floats) -> Mask:
         roots = np.sqrt(np.einsum("...ii->...i", tensors))
         unit = tensors / (roots[..., :, None] * roots[..., None, :])
         good &= (abs(unit - unit.swapaxes(-1, -2)) < 1e-9).all(axis=(-1, -2))
-        return good & (abs(unit[..., 0, 1]) < 1) & (np.linalg.det(unit) > 0)
+        return good & (abs(unit[..., 0, 1]) < 1) & (determinant(unit.T).T > 0)
 
 
 POSITIVE = Rule("finite and positive (1e-100 to 1e100; a tensor, symmetric positive definite)", _definite)

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
-from ngsolve import BND, ds, dx
+import numpy as np
+from ngsolve import BND, FacetFESpace, GridFunction, ds, dx
 
 from forchbench.flow.assembly import assemble_matrix, assemble_vector, cell_dofs, free_dofs, interpolate
 from forchbench.flow.coefficients import Coefficient, as_cf
@@ -60,6 +61,20 @@ class Spaces(ABC):
     def integrals(self) -> Floats:
         """The integral of each pressure basis function."""
         return self.tested(1.0)
+
+    def barrier_form(self, u: Any) -> Any:
+        """What thin barriers between cells add to (W u, v), or None."""
+        if (barriers := self.flow.barriers()) is None:
+            return None
+        self.require(self.velocity.type == "hdivho", "has no flux through facets for the barriers to act on")
+        drop, n = GridFunction(FacetFESpace(self.mesh.ngsolve, order=0)), self.flow.normal
+        facets = cell_dofs(drop.space).ravel()
+        drop.vec.FV().NumPy()[:] = np.bincount(facets, barriers.ravel()) / np.bincount(facets)
+        measure = dx(element_boundary=True, intrules=self.mesh.shape.facet.rules(self.order - 1))
+        return drop * (u * n) * (self.velocity.TestFunction() * n) * measure
+
+    def with_barriers(self, form: Any, u: Any) -> Any:
+        return form if (more := self.barrier_form(u)) is None else form + more
 
     def tested(self, source: Coefficient) -> Floats:
         return assemble_vector(self.pressure, as_cf(source) * self.pressure.TestFunction() * self.dx)

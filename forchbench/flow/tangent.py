@@ -56,7 +56,7 @@ class TangentParts:
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         """A's two terms, and B."""
         spaces, (u, v) = self.spaces, self.spaces.velocity.TnT()
-        darcy = assemble_matrix((self.darcy * u) * v * spaces.dx, free=False)
+        darcy = assemble_matrix(spaces.with_barriers((self.darcy * u) * v * spaces.dx, u), free=False)
         form = (self.inertia * u) * v * spaces.dx
         # With F = 0, NGSolve simplifies u and v out of the form.
         inertia = assemble_matrix(form, free=False) if form.GetProxies(trial=True) else 0 * darcy
@@ -69,8 +69,10 @@ class TangentParts:
         spaces, V = self.spaces, self.spaces.velocity
         w, momentum, mass = spaces.manufactured(self.state, as_cf(pressure))
         loads, size = np.zeros((3, spaces.dofs)), self.matrices[2].shape[1]
-        for load, W in zip(loads, (self.darcy, self.inertia), strict=False):
-            load[:size] = assemble_vector(V, (W * w) * V.TestFunction() * spaces.dx)[spaces.free]
+        darcy, inertia = ((W * w) * V.TestFunction() * spaces.dx for W in (self.darcy, self.inertia))
+        loads[:2, :size] = [
+            assemble_vector(V, form)[spaces.free] for form in (spaces.with_barriers(darcy, w), inertia)
+        ]
         loads[2, :size], loads[2, size:] = momentum[spaces.free], mass[spaces.free_pressure]
         return loads
 

@@ -80,8 +80,8 @@ class Equations:
 
     def resistance(self, u: Floats) -> Floats:
         """N(u) = (κ⁻¹u + F|u|^(r−2)u, v)."""
-        V = self.spaces.velocity
-        return assemble_vector(V, drag(self.flow, grid_function(V, u)) * V.TestFunction() * self.spaces.dx)
+        spaces, w = self.spaces, grid_function(V := self.spaces.velocity, u)
+        return assemble_vector(V, spaces.with_barriers(drag(self.flow, w) * V.TestFunction() * spaces.dx, w))
 
     def fastest(self, u: Floats) -> float:
         """The largest speed where F > 0, or anywhere if the problem is linear."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from forchbench.flow.coefficients import as_field, sample
+from forchbench.flow.coefficients import by_cell, sample
 from forchbench.flow.dual import DualSpaces
 from forchbench.flow.plugin import Discretisation
 from forchbench.flow.spaces import Spaces
@@ -53,6 +53,13 @@ class CellEquations(Equations):
         self._darcy = np.empty((self.cells, self._size, self._size))
         for batch in batches(self.cells):
             self._assemble_darcy(batch)
+        if (barriers := self.flow.barriers()) is not None:
+            areas = mesh.measures(mesh.cells[:, mesh.shape.facets].reshape(barriers.size, -1)).reshape(
+                barriers.shape
+            )
+            self._darcy += np.tensordot(
+                np.divide(barriers, areas, where=areas > 0, out=0 * areas), reference.facet_masses, 1
+            )
 
     def local(self, vector: Floats, batch: slice = slice(None)) -> Floats:
         """Each cell's coefficients of the reference basis."""
@@ -77,7 +84,7 @@ class CellEquations(Equations):
 
     def _assemble_darcy(self, batch: slice) -> None:
         mesh, points = self.spaces.mesh, self.spaces.points
-        constant = isinstance(as_field(self.flow.kappa), np.ndarray)
+        constant = by_cell(self.flow.kappa, mesh) is not None
         kappa = sample(self.flow.kappa, mesh, points[:1] if constant else points, batch)
         piola, metric, volumes = _geometry(mesh.jacobians_at(points[:1] if mesh.is_affine else points, batch))
         if kappa.shape[-1] == 1:

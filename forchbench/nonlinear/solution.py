@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forchbench.flow.assembly import grid_function
-from forchbench.flow.coefficients import as_cf, sample
+from forchbench.flow.coefficients import sample
 from forchbench.flow.preconditioner import Preconditioner
 from forchbench.flow.spaces import Spaces
 from forchbench.nonlinear import output
@@ -80,6 +80,8 @@ class Solution:
     def forchheimer_number(self) -> float:
         """The largest κ F |u|^(r−2), inertial over viscous drag, with κ's largest eigenvalue."""
         kappa, F = self._at_centres(self.flow.kappa), self._at_centres(self.flow.forchheimer)[:, 0]
+        if not F.any():
+            return 0.0
         size = round(kappa.shape[1] ** 0.5)
         largest = np.linalg.eigvalsh(kappa.reshape(-1, size, size))[:, -1]
         return float((largest * F * self._cell_speeds ** (self.flow.indices - 2)).max())
@@ -91,7 +93,12 @@ class Solution:
             name: {"outflow": self.outflow(name), "mean_pressure": self.mean_pressure(name)}
             for name in self.flow.mesh.boundaries
         }
-        return {"converged": True} | {key: getattr(self, key) for key in figures} | {"boundaries": boundaries}
+        return (
+            {"converged": True}
+            | {key: getattr(self, key) for key in figures}
+            | {"boundaries": boundaries}
+            | self.flow.details(self)
+        )
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Each cell's mean velocity, speed, pressure, κ and F, for ParaView."""
@@ -110,4 +117,4 @@ class Solution:
         )
 
     def _at_centres(self, value: Any) -> Floats:
-        return sample(as_cf(value), self.flow.mesh, self.flow.mesh.shape.centre)[:, 0]
+        return sample(value, self.flow.mesh, self.flow.mesh.shape.centre)[:, 0]
