@@ -43,7 +43,11 @@ class Mesh(Cells):
         self.interior_surfaces: set[str] = set()  # groups of facets that are not all on the boundary
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("ngsolve", "first_point")}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("ngsolve", "first_point", "_constants")
+        }
 
     @classmethod
     def box(cls, lengths: Iterable[float], counts: Iterable[int], split: bool = True) -> Self:
@@ -83,14 +87,19 @@ class Mesh(Cells):
         raw = raw.split() if split else raw
         points, number, cells, regions = raw.domain()
         mesh = cls(points, number[cells], regions)
-        mesh.require_untangled()
+        if not raw.trusted:
+            mesh.require_untangled()
         facets, groups = raw.elements(raw.dim - 1)
         found = mesh.find_outer(number[facets])
         for name, members in groups.items():
             if (found[members] >= 0).any():
                 mesh.boundaries[name] = np.unique(found[members][found[members] >= 0])
-            if (found[members] < 0).any():
+            if (found[members] < 0).any() and not raw.trusted:
                 mesh.interior_surfaces.add(name)
+        for name, nodes in raw.node_sets.items():
+            between = np.isin(mesh.side_vertices(mesh.outer), number[nodes]).all(axis=1)
+            if between.any():
+                mesh.boundaries.setdefault(name, np.flatnonzero(between))
         return mesh
 
     @cached_property
@@ -124,9 +133,22 @@ class Mesh(Cells):
 
     def cellwise(self, values: Floats) -> Any:
         """The coefficient function with one given value in each cell."""
-        function = GridFunction(L2(self.ngsolve, order=0))
+        function = GridFunction(self._constants)
         function.vec.FV().NumPy()[:] = values
+        function.by_cell = self.ngsolve, function.vec.FV().NumPy()[:, None]  # spares evaluating it
         return function
+
+    @cached_property
+    def _constants(self) -> Any:
+        return L2(self.ngsolve, order=0)
+
+    def side(self, axis: int, high: bool) -> Ints:
+        """The outer facets that lie in one side of the bounding box."""
+        coordinates = self.points[:, axis]
+        distances = abs(coordinates - (coordinates.max() if high else coordinates.min()))
+        return np.flatnonzero(
+            (distances[self.side_vertices(self.outer)] <= 1e-6 * np.ptp(coordinates)).all(axis=1)
+        )
 
     def outer_mask(self, names: Iterable[str]) -> Mask:
         mask = np.zeros(len(self.outer), bool)

@@ -1,6 +1,7 @@
 """A mesh as a mesher wrote it: blocks of elements, in groups."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,18 @@ FACES = {  # of pyramids, prisms and hexahedra, by their number of corners
     6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     8: HEXAHEDRON.facets.tolist(),
 }
+
+
+def coincident(points: Floats) -> Ints:
+    """For each point, the first that lies at the same place, but for round-off."""
+    from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import KDTree
+
+    points = np.nan_to_num(points, posinf=0, neginf=0)
+    pairs = KDTree(points).query_pairs(1e-9 * np.ptp(points, axis=0).max(), output_type="ndarray")
+    graph = coo_array((np.ones(len(pairs), bool), pairs.T), shape=(len(points),) * 2)
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels]
 
 
 def _pulled(cells: Ints, dim: int) -> Ints:
@@ -35,6 +48,10 @@ class RawMesh:
     blocks: list[tuple[int, list[int], Ints]] = field(default_factory=list)  # dimension, groups, corners
     names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and group number
     curved: bool = False
+    node_sets: dict[str, Ints] = field(default_factory=dict)  # each names the outer facets between its nodes
+    cell_data: dict[str, Floats] = field(default_factory=dict)  # over the cells as the file has them
+    owners: Any = field(default_factory=lambda: slice(None))  # for each cell, its place in the cell data
+    trusted: bool = False  # its cells are known to be distinct and untangled
 
     @property
     def dim(self) -> int:
@@ -52,19 +69,38 @@ class RawMesh:
             raise InputError("no triangles or other cells; if it has groups, put the domain in one")
         self._require_nodes()
         cells, regions = self.elements(dim)
-        # Gmsh 2.2 repeats a cell for each group that it is in.
-        _, first, merged = np.unique(row_keys(np.sort(cells, axis=1)), return_index=True, return_inverse=True)
-        if len(first) < len(cells):
-            cells = cells[first]
-            regions = {name: np.unique(merged[members]) for name, members in regions.items()}
+        if not self.trusted:  # Gmsh 2.2 repeats a cell for each group that it is in
+            keys = row_keys(np.sort(cells, axis=1))
+            _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
+            if len(first) < len(cells):
+                self.owners = first if isinstance(self.owners, slice) else self.owners[first]
+                cells, regions = cells[first], {name: np.unique(merged[at]) for name, at in regions.items()}
         used = np.zeros(len(self.points), bool)
         used[cells] = True
         points = self.points[used]
         if not np.isfinite(points).all():
             raise InputError("a node has a coordinate that is NaN or infinite")
         if np.ptp(points[:, dim:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max():
-            raise InputError("a mesh without volume cells must lie in a plane z = constant")
+            raise InputError("a mesh without volume cells must lie in a plane x, y or z = constant")
         return points[:, :dim], np.where(used, np.cumsum(used) - 1, len(points)), cells, regions
+
+    def flatten(self) -> list[int]:
+        """Put a plane mesh's two coordinates first. Returns which they are."""
+        if self.dim != 2 or self.points.shape[1] == 2:
+            return list(range(max(self.dim, 2)))
+        self._require_nodes()
+        used = np.concatenate([corners.ravel() for dim, _, corners in self.blocks if dim == 2])
+        across = 2 - int(np.argmin(np.ptp(self.points[used], axis=0)[::-1]))
+        axes = [axis for axis in range(3) if axis != across]
+        self.points = self.points[:, [*axes, across]]
+        return axes
+
+    def merge(self) -> None:
+        """Make one node of those that coincide."""
+        self._require_nodes()
+        first = coincident(self.points)
+        self.blocks = [(dim, groups, first[corners]) for dim, groups, corners in self.blocks]
+        self.node_sets = {name: first[nodes] for name, nodes in self.node_sets.items()}
 
     def _require_nodes(self) -> None:
         if any(((corners < 0) | (corners >= len(self.points))).any() for _, _, corners in self.blocks):
@@ -102,7 +138,15 @@ class RawMesh:
             )
             for dim, groups, corners in self.blocks
         ]
-        return replace(self, blocks=blocks)
+        counts = [
+            (len(old[2]), len(new[2]))
+            for old, new in zip(self.blocks, blocks, strict=True)
+            if old[0] == self.dim
+        ]
+        pieces = np.concatenate([[0][:0], *(np.full(old, new // max(old, 1)) for old, new in counts)]).astype(
+            int
+        )
+        return replace(self, blocks=blocks, owners=np.repeat(np.arange(len(pieces)), pieces))
 
     def _split(self, quadrilaterals: Ints) -> Ints:
         """Along the diagonal whose smaller half is larger, which lies inside even a non-convex one."""

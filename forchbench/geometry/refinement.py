@@ -7,7 +7,8 @@ import numpy as np
 
 from forchbench.geometry.cells import row_keys
 from forchbench.geometry.mesh import Mesh, Origin
-from forchbench.runtime.arrays import Ints
+from forchbench.geometry.shapes import Shape
+from forchbench.runtime.arrays import Floats, Ints
 
 
 def refine(mesh: Mesh, n: int) -> Mesh:
@@ -26,6 +27,16 @@ def refine(mesh: Mesh, n: int) -> Mesh:
     else:
         fine.origin = Origin(lambda counts: refine(mesh, *counts), (n,))
     return fine
+
+
+def refine_sides(values: Floats, shape: Shape, n: int) -> Floats:
+    """A value on each facet of each box, passed on to the children's facets that lie in it; the others
+    get 0."""
+    lattice = np.array(list(product(range(n), repeat=shape.dim)))[:, None, None] + shape.corners[shape.facets]
+    within = (
+        shape.hats(lattice.mean(axis=2).reshape(-1, shape.dim) / n)[:, shape.facets].sum(axis=2) > 1 - 1e-9
+    ).any(axis=1)
+    return (values[:, None] * within.reshape(n**shape.dim, -1)).reshape(-1, values.shape[1])
 
 
 def _simplices(mesh: Mesh, pieces: Any, n: int) -> tuple[Ints, Ints, Any]:

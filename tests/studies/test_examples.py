@@ -6,7 +6,7 @@ from support import outside
 
 import forchbench
 from forchbench import Norms, solve
-from forchbench.cases.meshes import read_mesh
+from forchbench.cases.gmsh import read_gmsh
 from studies import error_robustness, example_1, example_2, example_3
 
 
@@ -51,7 +51,7 @@ def test_the_printed_errors_of_table_6_2_follow_from_the_authors_definition():
 def test_example_3_on_the_authors_mesh(rotation, speed, pressure):
     path = outside("data/meshes/SevenCylindersInASquare.msh")
     solution = solve(
-        example_3.flow(forchbench.Mesh.from_raw(read_mesh(path.read_bytes(), path)), rotation), degree=1
+        example_3.flow(forchbench.Mesh.from_raw(read_gmsh(path.read_bytes(), path)), rotation), degree=1
     )
     assert solution.dofs == 197_296
     assert -solution.outflow("inlet") == pytest.approx(3.23912e-3, rel=1e-5)

@@ -1,0 +1,80 @@
+import gzip
+
+import meshio
+import numpy as np
+import pytest
+from netCDF4 import Dataset
+
+from forchbench import InputError, Mesh, solve
+
+FORMATS = ["vtu", "vtk", "xdmf", "e", "mesh", "inp", "vtu.gz"]
+DRIVEN = "[boundary.xmin]\npressure = 2\n[boundary.xmax]\npressure = 0"
+
+
+def saved(folder, suffix, dim=3, plane=(0, 1)):
+    """Two halves along x, as groups 1 and 2, with the side x = 0 as group 7."""
+    box = Mesh.box([2, 1, 1][:dim], [4, 2, 2][:dim], split=False)
+    points, far = np.zeros((len(box.points), 3)), box.centroids[:, 0] > 1
+    points[:, list(plane) if dim == 2 else slice(None)] = box.points
+    inlet = box.side_vertices(box.outer[box.boundaries["left"]])
+    cells = [(box.shape.name, box.cells), (box.shape.facet.name, inlet)]
+    data = {
+        "k": [1.0 + 2 * far, np.zeros(len(inlet))],
+        "medit:ref" if suffix == "mesh" else "CellEntityIds": [
+            1 + far.astype(np.int32),
+            np.full(len(inlet), 7, np.int32),
+        ],
+    }
+    mesh = meshio.Mesh(points, cells, cell_data=data)
+    if suffix == "inp":
+        mesh = meshio.Mesh(
+            points, cells[:1], point_sets={"7": np.unique(inlet)}, cell_sets={"2": [np.flatnonzero(far)]}
+        )
+    if suffix == "e":
+        mesh = meshio.Mesh(points, [(box.shape.name, box.cells[half]) for half in (~far, far)])
+    mesh.write(path := folder / f"m.{suffix.removesuffix('.gz')}")
+    if suffix == "e":
+        with Dataset(path, "a") as file:
+            file["eb_prop1"][:] = [1, 2]
+            file.createDimension("num_side_sets", 1), file.createDimension("num_side_ss1", 4)
+            file.createVariable("ss_prop1", "i4", "num_side_sets")[:] = 7
+            file.createVariable("elem_ss1", "i4", "num_side_ss1")[:] = [1, 3, 5, 7]
+            file.createVariable("side_ss1", "i4", "num_side_ss1")[:] = 4
+    if suffix.endswith(".gz"):
+        (folder / f"m.{suffix}").write_bytes(gzip.compress(path.read_bytes()))
+    return f"m.{suffix}"
+
+
+def solved(folder, mesh, rest):
+    (folder / "case.toml").write_text(f"[mesh]\nfile = '{mesh}'\n{rest}")
+    return solve(folder / "case.toml")
+
+
+@pytest.mark.parametrize("split", ["true", "false"])
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_groups_survive_in_each_format(suffix, split, tmp_path):
+    rest = f"split = {split}\n[medium]\nkappa = 1\n[medium.regions.2]\nkappa = 3\n" + DRIVEN.replace(
+        "xmin", "7"
+    )
+    assert solved(tmp_path, saved(tmp_path, suffix), rest).outflow("xmax") == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("suffix", FORMATS[:3])
+def test_cell_data_is_a_coefficient(suffix, tmp_path):
+    rest = f"[medium]\nkappa = {{ file = 'm.{suffix}', column = 'k' }}\n{DRIVEN}"
+    assert solved(tmp_path, saved(tmp_path, suffix), rest).summary()["effective_kappa"] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(("plane", "names"), [((0, 2), "xz"), ((1, 2), "yz")])
+def test_a_plane_mesh_keeps_its_own_coordinates(plane, names, tmp_path):
+    rest = f"[medium]\nkappa = 'where({names[1]} > 0.5, 3, 1)'\n" + DRIVEN.replace("y.xm", f"y.{names[0]}m")
+    summary = solved(tmp_path, saved(tmp_path, "vtu", 2, plane), rest).summary()
+    assert (summary["effective_axis"], summary["effective_kappa"]) == (names[0], pytest.approx(2))
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_a_truncated_file_is_refused_by_name(suffix, tmp_path):
+    path = tmp_path / saved(tmp_path, suffix)
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(InputError, match=f"m.{suffix}"):
+        solved(tmp_path, path.name, "[medium]\nkappa = 1")
