@@ -6,6 +6,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -63,6 +64,13 @@ class Expression:
         return cls(
             tree, frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name)) & set("xyz")
         )
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        tree = deepcopy(self.tree)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = names.get(node.id, node.id)
+        return type(self)(tree, frozenset(names.get(name, name) for name in self.variables))
 
     def at(self, points: Floats, tolerance: float = 0.0) -> Any:
         """The values at points. Two sides of a comparison that are within the tolerance are equal."""

@@ -1,6 +1,7 @@
 """Matching a case's regions and boundaries with the mesh's groups."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,8 +21,23 @@ def find_group(given: str, names: Iterable[str], numbers: Mapping[str, str]) -> 
     return given if given in known else numbers.get(given) or (alike[0] if len(alike) == 1 else None)
 
 
+def plane_names(axes: Sequence[int]) -> list[str]:
+    return ["xyz"[axis] for axis in axes]
+
+
+def _own_axes(axes: Sequence[int]) -> dict[str, int]:
+    """The mesh's axis that each letter means: a file's own names, or else x and y."""
+    return dict(zip("xy", range(2), strict=True)) | {name: k for k, name in enumerate(plane_names(axes))}
+
+
+def rename_variables(expression: Expression, axes: Sequence[int]) -> Expression:
+    if not expression.variables <= (own := _own_axes(axes)).keys():
+        raise InputError("there is no z in 2D")
+    return expression.renamed({name: "xyz"[axis] for name, axis in own.items()})
+
+
 def name_boundaries(
-    mesh: Mesh, sections: Mapping[str, Boundary], numbers: Mapping[str, str]
+    mesh: Mesh, sections: Mapping[str, Boundary], numbers: Mapping[str, str], axes: Sequence[int]
 ) -> dict[str, str]:
     """The name in `mesh.boundaries` for each section. Those defined by `where` are added to the mesh."""
     names: dict[str, str] = {}
@@ -30,12 +46,16 @@ def name_boundaries(
         with naming(key_name(["boundary", given])):
             if section.where:
                 names[given] = given
-                _define(mesh, given, section.where)
+                _define(mesh, given, rename_variables(section.where, axes))
                 continue
             name = find_group(given, [*groups, *mesh.interior_surfaces - groups.keys()], numbers)
+            if name is None and re.fullmatch(r"[xyz]m(in|ax)", side := given.strip().lower()):
+                names[given] = _name_side(mesh, side, axes, names.values())
+                continue
             if name is None:
                 raise InputError(
-                    f'{unknown("boundary", given, groups)}. Or define it, as in where = "x == 0"'
+                    f"{unknown('boundary', given, groups)}. Or use xmin … zmax, "
+                    'or define it, as in where = "x == 0"'
                 )
             if name in mesh.interior_surfaces:
                 raise InputError("this group has facets inside the domain, so it cannot take a condition")
@@ -50,11 +70,28 @@ def name_boundaries(
     return names
 
 
+def _name_side(mesh: Mesh, side: str, axes: Sequence[int], taken: Iterable[str]) -> str:
+    """A group that has just those facets gives up its name, so that no outflow is listed twice."""
+    if (axis := _own_axes(axes).get(side[0])) is None:
+        raise InputError("there is no z in 2D")
+    if not len(facets := mesh.side(axis, side.endswith("max"))):
+        raise InputError(
+            'no facet lies in that side of the bounding box; define the boundary with where = "…"'
+        )
+    same = [
+        name
+        for name, at in mesh.boundaries.items()
+        if np.array_equal(np.sort(at), facets) and name not in taken
+    ]
+    mesh.boundaries = {side if name in same[:1] else name: at for name, at in mesh.boundaries.items()} | {
+        side: facets
+    }
+    return side
+
+
 def _define(mesh: Mesh, name: str, where: Expression) -> None:
     if name in mesh.boundaries:
         raise InputError("the mesh already has a boundary of this name; drop where, or choose another name")
-    if "z" in where.variables and mesh.dim == 2:
-        raise InputError("there is no z in 2D")
     centres = mesh.points[mesh.side_vertices(mesh.outer)].mean(axis=1)
     chosen = np.broadcast_to(where.at(centres, 1e-9 * mesh.diameter), len(centres))
     if not np.isin(chosen, (0, 1)).all():

@@ -1,0 +1,1 @@
+"""Eclipse decks. Every keyword is applied, known to be harmless, or refused by name."""
