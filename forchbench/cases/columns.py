@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 
 import numpy as np
 
+from forchbench.cases.values import Values
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import InputError, unknown
 from forchbench.runtime.text import is_number, to_float
@@ -17,14 +18,13 @@ _BLANK = " \t;,\"'"
 _FORTRAN = str.maketrans({"d": "e", "D": "e", "−": "-", "_": "?", '"': None, "'": None})
 
 
-@dataclass(frozen=True)
-class Values:
-    """Numbers, with a way to say where in the file each one stood."""
-
-    array: Floats
-    locate: Callable[[int], str]
-    layout: tuple[int, ...] = ()  # its shape in the file, slowest axis first, if that says anything
-    note: str = ""
+_COORDINATE = re.compile(
+    r"(x|y|z|i|j|k|easting|northing)(?:[_ -]?(?:coord(?:inate)?|c|cent(?:re|er)|index|m|ft))?"
+    r"\s*(?:[(\[].*[)\]])?"
+)
+_PERMEABILITY_UNIT = re.compile(
+    r"(?i)(?<![a-z/0-9])(md|millidarcy|darcy|m2|m²|m\^2)(?:s|ies)?(?![a-z/0-9–-])"
+)
 
 
 def parse_numbers(words: Sequence[str], locate: Callable[[int], str]) -> Floats:
@@ -41,6 +41,9 @@ def parse_numbers(words: Sequence[str], locate: Callable[[int], str]) -> Floats:
 
 def read_columns(text: str, column: int | str | None, decimal: str | None, expected: int) -> Values:
     """One column, by its number from 1 or by its header; without one, all values in reading order."""
+    if column is None and decimal != "," and (plain := _read_plain(text)) and plain.layout[:1] != (expected,):
+        return plain
+    comments = [match[0] for match in _COMMENT.finditer(text[:4000])]
     numbered = enumerate(_COMMENT.sub("", text).split("\n"), start=1)
     lines = {number: line.strip() for number, line in numbered if line.strip(_BLANK)}
     if not lines:
@@ -51,7 +54,15 @@ def read_columns(text: str, column: int | str | None, decimal: str | None, expec
     header, rows, numbers = rows[:start], rows[start:], numbers[start:]
     widths = np.array([len(row) for row in rows])
     layout: tuple[int, ...] = (len(rows), int(widths[0])) if (widths == widths[0]).all() else ()
+    names = _column_names(header, comments, layout[1] if layout else 0)
+    places = _coordinate_columns(
+        names, None if column is None or not layout else _column_index(column, header, layout[1])
+    )
+    if column is None and places and len(names) == len(places) + 1:
+        column = 1 + min(set(range(len(names))) - set(places.values()))
+    described = " ".join([*comments, *(" ".join(row) for row in header)])
     if column is None:
+        unit, places = _unit_in(names[0] if len(names) == 1 else "", [], described), {}
         if layout[:1] == (expected,) and layout[1] > 1:
             raise InputError(
                 f"it has {layout[1]} columns; choose one with column = 1, or a diagonal tensor with a list"
@@ -62,13 +73,79 @@ def read_columns(text: str, column: int | str | None, decimal: str | None, expec
             odd = int(np.argmax(widths != np.bincount(widths).argmax()))
             raise InputError(f"line {numbers[odd]}: {widths[odd]} field(s), unlike the other lines")
         index = _column_index(column, header, layout[1])
+        below = [row[index] for row in header if len(row) == layout[1]]
+        unit = _unit_in(
+            names[index] if names else "",
+            below,
+            " ".join(comments + [" ".join(row) for row in header if len(row) != layout[1]]),
+        )
         words, ends, layout = [row[index] for row in rows], np.arange(1, len(rows) + 1), ()
 
     def locate(index: int) -> str:
         return f"line {numbers[np.searchsorted(ends, index, side='right')]}"
 
     note = f" (the {start} line(s) before line {numbers[0]} were taken for a header)" * bool(start)
-    return Values(parse_numbers(_with_points(words, decimal, locate), locate), locate, layout, note)
+    values = Values(parse_numbers(_with_points(words, decimal, locate), locate), locate, layout, note, unit)
+    with suppress(InputError):  # coordinates that are not numbers say nothing
+        values.coordinates = {
+            name: parse_numbers([row[k].replace(",", ".") for row in rows], locate)
+            for name, k in places.items()
+        }
+    return values
+
+
+def _read_plain(text: str) -> Values | None:
+    """Nothing but numbers and white space, which is how the largest files come."""
+    if text.encode().translate(None, b"0123456789.eE+- \t\n") or not text.strip():
+        return None
+    try:
+        lines, parts = text.split("\n"), []
+        for start in range(0, len(lines), 50_000):
+            parts.append(np.array(" ".join(lines[start : start + 50_000]).split(), dtype=float))
+    except ValueError:
+        return None
+    array, filled = np.concatenate(parts), [line for line in lines if line and not line.isspace()]
+    widths = {len(line.split()) for line in filled[:1000] + filled[-1:]}
+
+    def locate(index: int) -> str:
+        ends = np.cumsum([len(line.split()) for line in text.split("\n")])
+        return f"line {np.searchsorted(ends, index, side='right') + 1}"
+
+    regular = len(widths) == 1 and len(filled) * max(widths) == len(array)
+    return Values(array, locate, (len(filled), max(widths)) if regular else ()) if len(widths) == 1 else None
+
+
+def _column_names(header: list[list[str]], comments: list[str], width: int) -> list[str]:
+    """From the first header line with a name for each column, or else from such a comment."""
+    lines = [
+        *header,
+        *(re.split(r"\s*[,;\t]\s*|\s+(?![(\[])", line.lstrip("#%!/- ").strip()) for line in comments),
+    ]
+    lines += [re.split(r"\s+(?![(\[])", " ".join(line)) for line in header]  # "k (mD)" cut at its space
+    fitting = [[name.strip(_BLANK) for name in line] for line in lines if len(line) == width]
+    return max(fitting, key=lambda names: len(_coordinate_columns(names, None)), default=[])
+
+
+def _coordinate_columns(names: list[str], chosen: int | None) -> dict[str, int]:
+    matches = {k: _COORDINATE.fullmatch(name.lower()) for k, name in enumerate(names) if k != chosen}
+    found = {{"easting": "x", "northing": "y"}.get(m[1], m[1]): k for k, m in matches.items() if m}
+    if chosen is None and len(found) == len(names):  # a last column k holds the values
+        found.pop("k", None)
+    for axes in ("xyz", "ijk"):
+        if len(present := {axis: found[axis] for axis in axes if axis in found}) > 1:
+            return present
+    return {}
+
+
+def _unit_in(name: str, header: list[str], prose: str) -> str | None:
+    """In brackets after the column's name, in a row of units, or else once in the words above."""
+    for text in (name, *header):
+        if bracketed := re.search(r"[(\[]([^()\[\]]+)[)\]]", text):
+            return bracketed[1].strip()
+    for text in (" ".join([name, *header]), prose):
+        if len(units := {unit.lower() for unit in _PERMEABILITY_UNIT.findall(text)}) == 1:
+            return {"md": "mD"}.get(unit := units.pop(), unit)
+    return next((text.strip(_BLANK) for text in header[1:] if text.strip(_BLANK + "-")), None)
 
 
 def _delimiter(lines: list[str], column: int | str | None, decimal: str | None, expected: int) -> str | None:
@@ -134,6 +211,9 @@ def _column_index(column: int | str, header: list[list[str]], width: int) -> int
     for names in sorted(candidates, key=len):
         if names.count(column.lower()) == 1 and column.lower() in names[:width]:
             return names.index(column.lower())
+    for names in candidates:  # a name may be given without its unit
+        if (bare := [re.sub(r"\s*[(\[].*", "", name) for name in names[:width]]).count(column.lower()) == 1:
+            return bare.index(column.lower())
     raise InputError(unknown("(or repeated) column", column, candidates[-1] if candidates else []))
 
 

@@ -1,5 +1,6 @@
 """Coefficients put together region by region."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,13 +8,18 @@ import numpy as np
 from ngsolve import IfPos
 
 from forchbench.cases.expression import Expression
-from forchbench.cases.grids import Grid
-from forchbench.cases.pieces import Piece
-from forchbench.flow.coefficients import Coefficient, as_cf, as_field
+from forchbench.cases.pieces import RULES, Piece
+from forchbench.flow.coefficients import Coefficient, as_cf, as_field, by_cell, from_cells
 from forchbench.flow.rules import POSITIVE, Rule
 from forchbench.geometry.mesh import Mesh
-from forchbench.runtime.arrays import Ints
+from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
+
+# A coefficient of the model, as one of the rock combined with one of the fluid.
+COMBINED = {
+    "kappa": ("permeability", operator.truediv, "viscosity"),
+    "forchheimer": ("beta", operator.mul, "density"),
+}
 
 
 def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:
@@ -21,7 +27,7 @@ def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:
     owner = np.full(len(mesh.cells), -1)
     for index, piece in enumerate(pieces):
         cells: Any = slice(None) if piece.region is None else mesh.regions[piece.region]
-        for other in np.unique(owner[cells]):
+        for other in np.unique(owner[cells]) if index else []:
             if other >= 0 and pieces[other].region is not None:
                 raise InputError(
                     f"{pieces[other].key} and {piece.key}: these regions overlap, so the value is ambiguous"
@@ -30,64 +36,73 @@ def owners(pieces: Sequence[Piece], mesh: Mesh) -> Ints:
     return owner
 
 
-def assemble_kappa(rocks: Sequence[Piece], viscosities: Sequence[Piece], mesh: Mesh) -> Coefficient:
-    """κ where a piece gives that, and permeability / viscosity where it gives a permeability."""
-    rock, fluid = owners(rocks, mesh), owners(viscosities, mesh)
-    if (bare := rock < 0).any():
-        names = [f"'{name}'" for name, cells in mesh.regions.items() if bare[cells].any()]
+def combine(name: str, rocks: Sequence[Piece], fluids: Sequence[Piece], mesh: Mesh) -> Coefficient:
+    """κ or F itself where a piece gives that; elsewhere permeability / viscosity, or beta · density."""
+    (of_rock, operation, of_fluid), rock, fluid = COMBINED[name], owners(rocks, mesh), owners(fluids, mesh)
+    if name == "kappa" and (bare := rock < 0).any():
+        names = [f"'{region}'" for region, cells in mesh.regions.items() if bare[cells].any()]
         where = ", ".join(names) or f"the cells near {mesh.place(int(bare.argmax()))}"
         raise InputError(f"medium: there is no kappa or permeability for {where}")
-    divided = np.array([piece.key.endswith("permeability") for piece in rocks])[rock]
-    for index in rock[divided & (fluid < 0)][:1]:
-        raise InputError(f"{rocks[index].key}: give a viscosity too, or give kappa itself")
-    for index, piece in enumerate(viscosities):
-        if (fluid == index).any() and not divided[fluid == index if piece.region else slice(None)].any():
-            raise InputError(f"{piece.key}: it would be ignored, because kappa includes it")
-    value = assemble(rocks, mesh, POSITIVE)
-    if not divided.any():
+    combined = np.array([*(piece.key.endswith(of_rock) for piece in rocks), False])[rock]
+    for index in rock[combined & (fluid < 0)][:1]:
+        raise InputError(f"{rocks[index].key}: give a {of_fluid} too, or give {name} itself")
+    for index, piece in enumerate(fluids):
+        if (fluid == index).any() and not combined[fluid == index if piece.region else slice(None)].any():
+            raise InputError(
+                f"{piece.key}: it would be ignored, because {name} includes it; it goes with {of_rock}"
+            )
+    value = assemble(rocks, mesh, RULES[name]) if rocks else 0.0
+    if not combined.any():
         return value
-    viscosity = assemble([Piece("", [1.0]), *viscosities], mesh, POSITIVE)
-    if not divided.all():
-        viscosity = IfPos(mesh.cellwise(1.0 * divided), as_cf(viscosity), 1)
-    constant = isinstance(value, np.ndarray) and isinstance(viscosity, np.ndarray)
-    return value / viscosity if constant else as_cf(value) / as_cf(viscosity)
+    other = assemble([Piece("", [1.0]), *fluids], mesh, POSITIVE)
+    if (first := by_cell(value, mesh)) is not None and (second := by_cell(other, mesh)) is not None:
+        return from_cells(operation(first, np.where(combined[:, None], second, 1)), mesh)
+    return operation(
+        as_cf(value),
+        as_cf(other) if combined.all() else IfPos(mesh.cellwise(1.0 * combined), as_cf(other), 1),
+    )
 
 
 def assemble(pieces: Sequence[Piece], mesh: Mesh, rule: Rule | None = None) -> Coefficient:
     """The coefficient, 0 where no piece holds. Beside a tensor, a scalar stands for a multiple of I."""
     owner, size = owners(pieces, mesh), max(len(piece.components) for piece in pieces)
-    identity = np.eye(mesh.dim).ravel()
+    identity, scales = np.eye(mesh.dim).ravel(), [piece.scale for piece in pieces]
     full = [
         p.components if len(p.components) == size else [p.components[0] if one else 0.0 for one in identity]
         for p in pieces
     ]
-    components = [
-        _component([row[k] for row in full], [p.scale for p in pieces], owner, mesh) for k in range(size)
-    ]
-    if size == mesh.dim**2:
-        components = [components[k : k + mesh.dim] for k in range(0, size, mesh.dim)]
-    value = as_field(components if size > 1 else components[0])
-    varies = any(isinstance(component, Expression) for row in full for component in row)
+    parts = [[row[k] for row in full] for k in range(size)]
+    values = np.column_stack([_numbers(part, scales, owner, mesh) for part in parts])
+    if varies := any(isinstance(component, Expression) for row in full for component in row):
+        components = [
+            _overlaid(x, part, scales, owner, mesh) for x, part in zip(values.T, parts, strict=True)
+        ]
+        if size == mesh.dim**2:
+            components = [components[k : k + mesh.dim] for k in range(0, size, mesh.dim)]
+        value = as_field(components if size > 1 else components[0])
+    else:
+        value = from_cells(values, mesh)
     if rule and (violation := rule.first_violation(value, mesh, order=6 if varies else 1)):
         raise InputError(f"{pieces[owner[violation[0]]].key}: {violation[1]}")
     return value
 
 
-def _component(
-    parts: Sequence[float | Expression | Grid], scales: Sequence[float], owner: Ints, mesh: Mesh
-) -> Any:
-    """Numbers and grids share one array of cell values; expressions are laid over it."""
-    constants = [
-        scale * part if isinstance(part, float) else 0.0 for part, scale in zip(parts, scales, strict=True)
-    ]
-    values = np.array([*constants, 0.0])[owner]
+def _numbers(parts: Sequence[Any], scales: Sequence[float], owner: Ints, mesh: Mesh) -> Floats:
+    """One component in each cell, as far as numbers and files give it."""
+    values = np.array(
+        [*(s * part if isinstance(part, float) else 0.0 for part, s in zip(parts, scales, strict=True)), 0.0]
+    )[owner]
     for index, part in enumerate(parts):
-        if isinstance(part, Grid):
+        if not isinstance(part, float | Expression):
             values = np.where(owner == index, scales[index] * part.on(mesh), values)
+    return values
+
+
+def _overlaid(values: Floats, parts: Sequence[Any], scales: Sequence[float], owner: Ints, mesh: Mesh) -> Any:
+    """The same, with the expressions laid over it."""
     result = float(values[0]) if (values == values[0]).all() else mesh.cellwise(values)
     for index, part in enumerate(parts):
         if isinstance(part, Expression):
-            function = as_cf(scales[index] * part.coefficient())
-            inside = 1.0 * (owner == index)
+            function, inside = as_cf(scales[index] * part.coefficient()), 1.0 * (owner == index)
             result = function if inside.all() else IfPos(mesh.cellwise(inside), function, result)
     return result

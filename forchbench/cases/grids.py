@@ -1,93 +1,99 @@
-"""A coefficient given on a regular grid, in a file."""
+"""A coefficient given cell by cell, on a grid of its own or on the mesh, and its values in a mesh's cells."""
 
-import io
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from forchbench.cases.columns import Values, read_columns
-from forchbench.cases.eclipse import is_eclipse, read_eclipse
-from forchbench.cases.schema import UNITS, Table
-from forchbench.flow.rules import Rule
 from forchbench.geometry.mesh import Mesh
-from forchbench.runtime.arrays import Floats
+from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
-from forchbench.runtime.text import decode
+from forchbench.runtime.notices import notice
+
+MEANS: dict[str, Any] = {
+    "arithmetic": (np.positive,) * 2,
+    "harmonic": (np.reciprocal,) * 2,
+    "geometric": (np.log, np.exp),
+}
+SAMPLES = 16  # for each cell that is not a box, when averaging
+MOST_PROBES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """Values indexed (x, y[, z]), spread evenly over the mesh's bounding box."""
+class OnCells:
+    """One value for each cell of the case's own mesh."""
 
     values: Floats
 
     def on(self, mesh: Mesh) -> Floats:
-        """The value at each cell's centroid."""
-        position = (mesh.centroids - mesh.points.min(axis=0)) / np.ptp(mesh.points, axis=0)
-        # The nudge decides for a centroid on a grid line, whatever the units and their round-off.
-        index = (position * self.values.shape + 1e-9).astype(int).clip(max=np.array(self.values.shape) - 1)
-        return self.values[tuple(index.T)]
+        """A refined mesh lists each cell's children together."""
+        return np.repeat(self.values, len(mesh.cells) // len(self.values), axis=0)
 
 
-def read_grids(
-    data: bytes, path: Path, table: Table, shape: Sequence[int] | None, rule: Rule, permeability: bool
-) -> list[Grid]:
-    """One grid for each column or keyword that the table chooses, in SI units."""
-    unit, choices = table.unit, table.choices()
-    if data.startswith(b"\x93NUMPY"):
-        found, shape = _read_npy(data, choices, shape)
-    elif shape is None:
-        raise InputError("give the grid's shape = [nx, ny] or [nx, ny, nz]")
-    elif is_eclipse(text := decode(data, path)) or table.keyword:
-        if any(isinstance(choice, int) for choice in choices):
-            raise InputError('it is an Eclipse file: choose with keyword = "PERMX", not by column')
-        found = [read_eclipse(text, str(choice) if choice else None, shape) for choice in choices]
-        unit = unit or ("mD" if permeability else None)
-    else:
-        found = [read_columns(text, choice, table.decimal, math.prod(shape)) for choice in choices]
-    flipped = tuple({"xyz".index(axis) for axis in table.flip})
-    if max(flipped, default=0) >= len(shape):
-        raise InputError("a 2D grid has no z to flip")
-    return [Grid(np.flip(_arranged(values, shape, rule), flipped) * UNITS[unit or "m2"]) for values in found]
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values indexed (x, y[, z]), in cells with these edges."""
 
+    values: Floats
+    edges: list[Floats]
+    average: str | None = None
 
-def _arranged(values: Values, shape: Sequence[int], rule: Rule) -> Floats:
-    grid = " × ".join(map(str, shape))
-    if len(values.array) != math.prod(shape):
-        raise InputError(
-            f"it has {len(values.array)} values{values.note}, but a grid of {grid} needs {math.prod(shape)}"
+    def _index(self, points: Floats) -> tuple[Ints, ...]:
+        # The nudge decides for a point on a grid line, whatever the units and their round-off.
+        return tuple(
+            np.searchsorted(edges[1:-1], x + 1e-9 * (edges[-1] - edges[0]) / len(edges), side="right")
+            for edges, x in zip(self.edges, points.T, strict=True)
         )
-    layout, extents = ([n for n in sizes if n > 1] for sizes in (values.layout, shape))
-    if layout == extents != extents[::-1]:
-        raise InputError(
-            f"its values stand as {grid}, so x seems to run slowest; x must run fastest: transpose it"
-        )
-    for index in np.flatnonzero(~rule.holds(values.array[:, None]))[:1]:
-        wording = rule.wording.partition(" (")[0]
-        raise InputError(f"{values.locate(index)}: a value must be {wording}, but is {values.array[index]}")
-    return values.array.reshape(shape, order="F")
 
+    def on(self, mesh: Mesh) -> Floats:
+        """The value at each cell's centroid, or the mean over the cell."""
+        values = self.values[self._index(mesh.centroids)]
+        if not self.average:
+            return values
+        if self.average != "arithmetic" and (self.values <= 0).any():
+            raise InputError(f"a {self.average} average needs positive values")
+        forward, back = MEANS[self.average]
+        points, weights = self._samples(mesh)
+        cells, terms = mesh.ngsolve(*points.T)["nr"], forward(self.values[self._index(points)])
+        inside = (cells >= 0) & ~np.isnan(terms)
+        total, size = (np.bincount(cells[inside], x[inside], len(values)) for x in (weights * terms, weights))
+        values[size > 0] = back(total[size > 0] / size[size > 0])
+        return values
 
-def _read_npy(
-    data: bytes, choices: list[int | str | None], shape: Sequence[int] | None
-) -> tuple[list[Values], Sequence[int]]:
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False).astype(float, casting="same_kind")
-    except (ValueError, TypeError, EOFError, MemoryError) as error:
-        raise InputError(f"not an array of real numbers, or truncated: {error}") from error
-    if choices != [None]:
-        if not all(isinstance(c, int) and array.ndim > 1 and 1 <= c <= array.shape[-1] for c in choices):
-            raise InputError(f"column must number, from 1, the last axis of its array of shape {array.shape}")
-        arrays = [array[..., int(choice or 0) - 1] for choice in choices]
-    else:
-        arrays = [array]
-    shape = shape or arrays[0].shape[::-1]
-    layout, extents = ([n for n in sizes if n > 1] for sizes in (arrays[0].shape, shape))
-    if len(layout) > 1 and layout not in (extents, extents[::-1]):
-        raise InputError(
-            f"its array has shape {arrays[0].shape}, but the grid needs {tuple(shape[::-1])}, or a column"
-        )
-    return [Values(part.ravel(), lambda index: f"value {index + 1}", part.shape) for part in arrays], shape
+    def _samples(self, mesh: Mesh) -> tuple[Floats, Floats]:
+        """The centres and volumes of pieces that lie within one cell of the grid and, if it is one too,
+        of the mesh."""
+        lines, even = [], int(np.ceil((SAMPLES * len(mesh.cells)) ** (1 / mesh.dim)))
+        owns = [np.unique(x) for x in mesh.points.T]
+        is_grid = np.prod([float(len(own)) for own in owns]) <= 2 * len(mesh.points)
+        for own, edges in zip(owns, self.edges, strict=True):
+            parts = 3 if mesh.shape.is_simplex else 1
+            cuts = np.interp(np.arange(0, len(own) - 1 + 1e-9, 1 / parts), np.arange(len(own)), own)
+            cuts = cuts if is_grid else np.linspace(own[0], own[-1], even + 1)
+            lines.append(np.unique(np.append(cuts, edges.clip(own[0], own[-1]))))
+        centres = np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in lines), indexing="ij")
+        volumes = np.prod(np.meshgrid(*map(np.diff, lines), indexing="ij"), axis=0)
+        return np.column_stack([x.ravel() for x in centres]), volumes.ravel()
+
+    def review(self, mesh: Mesh, key: str) -> None:
+        """Say so if the mesh misses values that lie within it."""
+        unseen = np.ones(self.values.shape, bool)
+        unseen[self._index(centroids := mesh.centroids)] = False
+        if self.average or not unseen.any():
+            return
+        index = np.nonzero(unseen)
+        # The most extreme values matter most.
+        order = np.argsort(self.values[index])
+        chosen = order[np.unique(np.linspace(0, len(order) - 1, MOST_PROBES).round().astype(int))]
+        index = tuple(k[chosen] for k in index)
+        cells = mesh.ngsolve(
+            *((edges[k] + edges[k + 1]) / 2 for edges, k in zip(self.edges, index, strict=True))
+        )["nr"]
+        missed, taken = self.values[index][cells >= 0], self.values[self._index(centroids[cells[cells >= 0]])]
+        if (abs(missed - taken) > 0.01 * abs(taken)).any():
+            notice(
+                f"{key}: its grid is finer than the mesh, whose centroids miss values from "
+                f"{np.nanmin(missed):.3g} to "
+                f"{np.nanmax(missed):.3g}. Refine the mesh, or give "
+                'average = "harmonic", "geometric" or "arithmetic".'
+            )
