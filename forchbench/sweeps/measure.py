@@ -19,6 +19,7 @@ from forchbench.krylov.direct import on_two_cores
 from forchbench.krylov.lanczos import NOT_SYMMETRIC, SINGULAR, LanczosResult, dense_cond, lanczos
 from forchbench.krylov.operators import Operator
 from forchbench.krylov.process import CONVERGED, INDEFINITE
+from forchbench.nonlinear.kernels import has_kernels
 from forchbench.nonlinear.solution import Solution
 from forchbench.plugins.loading import describe
 from forchbench.records.rows import Row
@@ -28,7 +29,7 @@ from forchbench.runtime.parallel import threads
 from forchbench.sweeps.grid import Cell, Job
 from forchbench.sweeps.nonlinear_cell import ORDERLY, solve_cell
 
-DENSE_LIMIT = 8000  # DoFs
+DENSE_LIMIT, DIRECT_LIMIT = 8000, 50_000  # DoFs
 UNFINISHED = (*ORDERLY, SINGULAR)  # these leave a bound that is worth reporting
 WITHOUT_COND = (NOT_SYMMETRIC, INDEFINITE)  # no fault under GMRES, but cond then means nothing
 
@@ -161,11 +162,21 @@ class Measurer:
         else:
             key = key, cell.scales
             spaces = self._discretise(cell, flow.scaled(*cell.scales))
-            solution = Solution(spaces)
+            solution = _state(spaces)
             w, p = solution.velocity, solution.pressure
         linearisation = TangentParts(spaces, w)
         loads = linearisation.manufactured_loads(p)
         return Prepared(key, linearisation, loads, flow.state is not None, perf_counter() - start)
+
+
+def _state(spaces: Spaces) -> Solution:
+    """Hybridisation squares a cell's aspect ratio, which flat cells of high contrast cannot bear."""
+    try:
+        return Solution(spaces)
+    except NotConverged:
+        if spaces.dofs > DIRECT_LIMIT or not has_kernels(spaces):
+            raise
+        return Solution(spaces, "direct")
 
 
 @contextmanager
