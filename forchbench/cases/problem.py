@@ -14,7 +14,7 @@ from forchbench.plugins.registry import Provider, Registry
 
 def case_provider(path: Path) -> Provider:
     case = Case(path)
-    flow = case.flow()
+    flow = case.reviewed_flow(case.degree)
     with naming(path):  # what a solve would refuse is refused now, before any cell
         flow.validate(order=4)
         Equations(discretise(flow, Registry().get("discretisation", "rt").make(), 0))

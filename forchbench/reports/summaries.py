@@ -18,11 +18,20 @@ def solution_text(summary: Mapping[str, Any]) -> str:
         ("max speed", f"{summary['max_speed']:.6g}"),
         ("Forchheimer number", f"{summary['forchheimer_number']:.3g}"),
     ]
+    units = {"effective_permeability_md": " mD", "effective_permeability": "", "effective_kappa": ""}
+    for key in [key for key in units if key in summary][:1]:
+        name = "effective κ" if key.endswith("kappa") else "effective permeability"
+        figures.append((f"{name} along {summary['effective_axis']}", f"{summary[key]:.7g}{units[key]}"))
     boundaries = [(name, b["outflow"], b["mean_pressure"]) for name, b in summary["boundaries"].items()]
     fluxes = tabulate(
         boundaries, ["boundary", "outflow", "mean pressure"], floatfmt=".7g", disable_numparse=[0]
     )
-    return tabulate(figures, tablefmt="plain", disable_numparse=True) + "\n\n" + fluxes
+    parts = [tabulate(figures, tablefmt="plain", disable_numparse=True), fluxes]
+    if wells := [
+        (name, well["rate"], well["cell_pressure"]) for name, well in summary.get("wells", {}).items()
+    ]:
+        parts.append(tabulate(wells, ["well", "rate", "cell pressure"], floatfmt=".7g", disable_numparse=[0]))
+    return "\n\n".join(parts)
 
 
 def search_text(rows: Frame) -> str:

@@ -64,8 +64,8 @@ def solve(
 
             case = Case(Path(flow), degree, method)
             stack.enter_context(naming(case.path))
-            flow, discretisation = case.flow(), discretisation or case.discretisation
             degree = case.degree if degree is None else degree
+            flow, discretisation = case.reviewed_flow(degree), discretisation or case.discretisation
         degree = degree or 0
         memory.require_solve(flow.mesh.dim, flow.mesh.simplices, degree, method)
         spaces = discretise(flow, registry.get("discretisation", discretisation or "rt").make(), degree)
