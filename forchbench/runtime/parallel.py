@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from functools import partial
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -13,7 +14,9 @@ from forchbench.runtime.limits import cores
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 BATCH = 2048  # cells at a time: the arrays at their quadrature points then stay in cache
+LEAST_PART = 20_000  # rows: fewer are done sooner than a thread wakes
 _threads = ContextVar("threads", default=0)
+_pool: ContextVar[ThreadPoolExecutor] = ContextVar("pool")
 
 
 @contextmanager
@@ -42,7 +45,11 @@ def threads(count: int) -> Iterator[None]:
         return
     token = _threads.set(count)
     try:
-        with _one_blas_thread():
+        with (
+            _one_blas_thread(),
+            ThreadPoolExecutor(max(count - 1, 1)) as pool,
+        ):  # none is left for a later fork
+            _pool.set(pool)
             yield
     finally:
         _threads.reset(token)
@@ -65,9 +72,32 @@ def batches(count: int, size: int = BATCH) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def in_batches(work: Callable[[slice], Any], count: int) -> list[Any]:
+def _in_threads(tasks: list[Callable[[], Any]]) -> list[Any]:
+    """This thread takes the first task."""
+    waiting = [_pool.get().submit(task) for task in tasks[1:]]
+    try:
+        return [tasks[0](), *(task.result() for task in waiting)]
+    finally:
+        wait(waiting)
+
+
+def in_batches(work: Callable[[slice], Any], count: int, size: int = BATCH) -> list[Any]:
     """Apply `work` to each batch of range(count). NumPy releases the GIL, so threads help."""
-    if _threads.get() <= 1 or count <= BATCH:
-        return [work(batch) for batch in batches(count)]
-    with ThreadPoolExecutor(_threads.get()) as pool:
-        return list(pool.map(work, batches(count)))
+    parts = batches(count, size)
+    if (threads := min(_threads.get(), len(parts))) <= 1:
+        return [work(batch) for batch in parts]
+    results, turns = list[Any](parts), iter(enumerate(parts))
+
+    def take_turns() -> None:
+        _threads.set(1)
+        for index, batch in turns:
+            results[index] = work(batch)
+
+    _in_threads([partial(copy_context().run, take_turns) for _ in range(threads)])
+    return results
+
+
+def in_parts(work: Callable[[int, int], Any], count: int) -> None:
+    """Give each thread one part of range(count), as (first, last)."""
+    threads = max(min(_threads.get(), count // LEAST_PART), 1)
+    _in_threads([partial(work, count * k // threads, count * (k + 1) // threads) for k in range(threads)])
