@@ -3,44 +3,46 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from forchbench.krylov.direct import cholesky
 from forchbench.krylov.operators import Operator
+from forchbench.krylov.sparse import COMPILED_FROM, as_csr, rows_of
 from forchbench.runtime.arrays import Floats, Sparse
 
 COARSEST = 500  # unknowns at which a factorisation is cheaper than another level
 
 
 def corrected_smoother(
-    matrix: Sparse, subspaces: Sequence[tuple[Sparse, Operator]] = (), sweeps: int = 1
+    matrix: Sparse,
+    subspaces: Sequence[tuple[Sparse, Operator]] = (),
+    sweeps: int = 1,
+    rough: bool = False,
+    compiled: bool = False,
 ) -> Operator:
     """Smooth forward, correct from each (embedding, solver) in turn and back again, smooth backward.
 
-    The result is symmetric, and positive definite if no solver overshoots its subspace twofold.
+    The result is symmetric, and positive definite if no solver overshoots its subspace twofold. A `rough`
+    cycle is faster on large matrices, but depends on the number of threads: it must decide no figure.
     """
-    from pyamg.amg_core import gauss_seidel
-
-    matrix, size = as_csr(matrix), matrix.shape[0]
-    visits = [(as_csr(embedding), as_csr(embedding.T), solver) for embedding, solver in subspaces]
-    visits += visits[-2::-1]
-    arrays = matrix.indptr, matrix.indices, matrix.data
-    directions = [(0, size, 1), (size - 1, -1, -1)] * sweeps
+    compiled = compiled or matrix.nnz >= COMPILED_FROM
+    rows, size = rows_of(matrix, compiled, rough), matrix.shape[0]
+    visits = [(rows_of(E, compiled, rough), rows_of(E.T, compiled, rough), solver) for E, solver in subspaces]
+    visits, smooth = visits + visits[-2::-1], rows.smoother()
 
     def cycle(b: Floats) -> Floats:
         x, b = np.zeros(size), np.ascontiguousarray(b)
-        for rows in directions[:sweeps]:
-            gauss_seidel(*arrays, x, b, *rows)
+        for sweep in range(sweeps):
+            smooth(x, b, sweep % 2 == 1)
         for embedding, restriction, solver in visits:
-            x += embedding @ solver.matvec(restriction @ (b - matrix @ x))
-        for rows in directions[sweeps:]:
-            gauss_seidel(*arrays, x, b, *rows)
+            embedding.add_to(x, solver.matvec(restriction.times(rows.residual(b, x))))
+        for sweep in range(sweeps, 2 * sweeps):
+            smooth(x, b, sweep % 2 == 1)
         return x
 
     return Operator(size, cycle)
 
 
-def amg(matrix: Sparse, *, light: bool = False) -> Operator:
+def amg(matrix: Sparse, *, light: bool = False, rough: bool = False) -> Operator:
     """One V-cycle of Ruge–Stüben AMG for a positive definite matrix.
 
     It smooths twice each way and coarsens with PyAMG's second pass; a `light` one does neither.
@@ -61,12 +63,6 @@ def amg(matrix: Sparse, *, light: bool = False) -> Operator:
     # PyAMG's own cycle spends more on checks and residual norms than on smoothing.
     cycle = cholesky(levels[-1].A)
     for level in reversed(levels[:-1]):
-        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps=1 if light else 2)
+        sweeps = 1 if light or rough else 2
+        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps, rough, matrix.nnz >= COMPILED_FROM)
     return cycle
-
-
-def as_csr(matrix: Sparse) -> Sparse:
-    """CSR with the 32-bit indices that PyAMG's kernels take."""
-    matrix = sp.csr_array(matrix)
-    matrix.indices, matrix.indptr = sp.safely_cast_index_arrays(matrix)
-    return matrix
