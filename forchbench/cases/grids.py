@@ -45,9 +45,19 @@ class Grid:
             for edges, x in zip(self.edges, points.T, strict=True)
         )
 
+    def _of_cells(self, mesh: Mesh) -> tuple[Ints, ...]:
+        """A tensor's components mostly share their edges, so the mesh keeps the answer."""
+        known, key = (
+            vars(mesh).setdefault("_grid_cells", {}),
+            b"|".join(edges.tobytes() for edges in self.edges),
+        )
+        if key not in known:
+            known[key] = tuple(index.astype(np.int32) for index in self._index(mesh.centroids))
+        return known[key]
+
     def on(self, mesh: Mesh) -> Floats:
         """The value at each cell's centroid, or the mean over the cell."""
-        values = self.values[self._index(mesh.centroids)]
+        values = self.values[self._of_cells(mesh)]
         if not self.average:
             return values
         if self.average != "arithmetic" and (self.values <= 0).any():
@@ -78,7 +88,7 @@ class Grid:
     def review(self, mesh: Mesh, key: str) -> None:
         """Say so if the mesh misses values that lie within it."""
         unseen = np.ones(self.values.shape, bool)
-        unseen[self._index(centroids := mesh.centroids)] = False
+        unseen[self._of_cells(mesh)] = False
         if self.average or not unseen.any():
             return
         index = np.nonzero(unseen)
@@ -89,7 +99,7 @@ class Grid:
         cells = mesh.ngsolve(
             *((edges[k] + edges[k + 1]) / 2 for edges, k in zip(self.edges, index, strict=True))
         )["nr"]
-        missed, taken = self.values[index][cells >= 0], self.values[self._index(centroids[cells[cells >= 0]])]
+        missed, taken = self.values[index][cells >= 0], self.values[self._of_cells(mesh)][cells[cells >= 0]]
         if (abs(missed - taken) > 0.01 * abs(taken)).any():
             notice(
                 f"{key}: its grid is finer than the mesh, whose centroids miss values from "

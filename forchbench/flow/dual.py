@@ -4,13 +4,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from ngsolve import VOL, Compress, Det, ElementId, specialcf, sqrt
 
 from forchbench.flow.assembly import assemble_matrix, assemble_vector, cell_dofs, free_dofs, grid_function
 from forchbench.flow.coefficients import as_cf
+from forchbench.flow.plugin import Discretisation
 from forchbench.flow.reference import ReferenceCell, reference_cell
 from forchbench.flow.spaces import Spaces
 from forchbench.krylov.direct import cholesky
+from forchbench.krylov.sparse import as_csr
 from forchbench.runtime.arrays import Floats, Ints, Sparse
 
 
@@ -23,7 +26,9 @@ class DualSpaces(Spaces):
         cell, essential = self.reference, ~V.FreeDofs()
         self.require(cell.conforming, "must have a velocity whose normal component is continuous")
         on_facet, inside = cell.facet_dofs.shape[1], len(cell.velocity) - cell.facet_dofs.size
-        velocities = on_facet * (len(mesh.outer) + len(mesh.inner)) + inside * len(mesh.cells)
+        velocities = on_facet * (
+            (len(mesh.outer) + len(mesh.shape.facets) * len(mesh.cells)) // 2
+        ) + inside * len(mesh.cells)
         uniform = (V.ndof, Q.ndof) == (velocities, len(cell.pressure) * len(mesh.cells))
         self.require(uniform, "must have one order, on the whole mesh")
         wanted = on_facet * (~mesh.outer_mask(self.flow.pressure)).sum()
@@ -38,6 +43,28 @@ class DualSpaces(Spaces):
         return reference_cell(
             self.discretisation, self.degree, self.mesh.shape, self.order, self.mesh.pattern
         )
+
+    @property
+    def has_usual_coupling(self) -> bool:
+        return getattr(self.coupling, "__func__", None) is Discretisation.coupling
+
+    @cached_property
+    def B(self) -> Sparse:
+        """Where all cells share one reference basis, they share B too, up to its sign."""
+        if not (self.has_usual_coupling and self.mesh.has_one_pattern):
+            return super().B
+        table, cells = self.reference.B, len(self.mesh.cells)
+        rows, columns = np.nonzero(abs(table) > 1e-12 * abs(table).max())
+        starts = np.append(0, np.tile(np.bincount(rows), cells).cumsum())
+        entries = np.outer(np.sign(self.mesh.determinants), table[rows, columns]).ravel()
+        B = as_csr(
+            sp.csr_array(
+                (entries, self.velocity_dofs.take(columns, axis=1).ravel(), starts),
+                (self.pressure.ndof, self.velocity.ndof),
+            )
+        )
+        order = self.pressure_dofs.ravel()
+        return B if (np.diff(order) == 1).all() else B[np.argsort(order)]
 
     @cached_property
     def pressure_dofs(self) -> Ints:

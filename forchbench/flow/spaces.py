@@ -13,6 +13,7 @@ from forchbench.flow.flow import Flow
 from forchbench.flow.plugin import Discretisation, trait
 from forchbench.runtime.arrays import Floats, Ints, Sparse
 from forchbench.runtime.errors import Declined
+from forchbench.runtime.parallel import ngsolve_threads
 
 
 def quadrature_order(degree: int) -> int:
@@ -27,7 +28,10 @@ class Spaces(ABC):
         self.flow, self.mesh, self.discretisation, self.degree = flow, flow.mesh, discretisation, degree
         self.order, self.coupling = quadrature_order(degree), trait(discretisation, "coupling")
         self.flux_boundary = ~self.mesh.boundary(flow.pressure)
-        self.velocity, self.pressure = discretisation.spaces(self.mesh.ngsolve, degree, self.flux_boundary)
+        with ngsolve_threads(len(self.mesh.cells)):
+            self.velocity, self.pressure = discretisation.spaces(
+                self.mesh.ngsolve, degree, self.flux_boundary
+            )
         self.free, self.free_pressure = free_dofs(self.velocity), free_dofs(self.pressure)
         self.dofs = int(self.free.sum() + self.free_pressure.sum())
         self.dx = dx(intrules=self.mesh.shape.rules(self.order))

@@ -1,5 +1,6 @@
 """Cells of one shape, as arrays: how they meet, and how large they are."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from forchbench.geometry.shapes import SHAPES, Shape
 from forchbench.runtime.arrays import Floats, Ints
 from forchbench.runtime.errors import InputError
-from forchbench.runtime.parallel import batches
+from forchbench.runtime.parallel import BATCH, batches, in_batches
 
 FLATTEST = 1e-12  # a cell's volume, against that of a cube on its longest edge
 
@@ -44,7 +45,7 @@ class Cells:
     def has_one_pattern(self) -> bool:
         return self.shape.is_simplex or bool((np.diff(self.cells[:, np.argsort(self.cells[0])]) > 0).all())
 
-    @property
+    @cached_property
     def outer(self) -> Ints:
         """The sides on the boundary."""
         return self._sides[0]
@@ -85,17 +86,20 @@ class Cells:
 
     def jacobians_at(self, points: Floats, cells: Any = slice(None)) -> Floats:
         """Of the maps from the reference cell, indexed (component, direction, point, cell)."""
-        corners = self.points.T[:, self.cells[cells].T]
+        corners = self.points.take(self.cells[cells].T, axis=0).transpose(2, 0, 1)
         return self.shape.hat_gradients(points) @ (corners - corners[:, :1])[:, None]
 
     @cached_property
     def jacobians(self) -> Floats:
         """At the centres, indexed (cell, component, direction)."""
-        return self.jacobians_at(self.shape.centre)[:, :, 0].transpose(2, 0, 1)
+        return self._by_batch(lambda b: self.jacobians_at(self.shape.centre, b)[:, :, 0]).transpose(2, 0, 1)
+
+    def _by_batch(self, work: Callable[[slice], Floats]) -> Floats:
+        return np.concatenate(in_batches(work, len(self.cells), 4 * BATCH), axis=-1)
 
     @cached_property
     def determinants(self) -> Floats:
-        return determinant(self.jacobians.transpose(1, 2, 0))
+        return self.determinants_at(self.shape.centre)[0]
 
     @cached_property
     def is_affine(self) -> bool:
@@ -110,7 +114,7 @@ class Cells:
 
     def determinants_at(self, points: Floats) -> Floats:
         """Indexed (point, cell)."""
-        return np.hstack([determinant(self.jacobians_at(points, b)) for b in batches(len(self.cells))])
+        return self._by_batch(lambda batch: determinant(self.jacobians_at(points, batch)))
 
     @cached_property
     def volumes(self) -> Floats:
@@ -125,7 +129,7 @@ class Cells:
 
     @property
     def centroids(self) -> Floats:
-        return self.points[self.cells].mean(axis=1)
+        return self._by_batch(lambda b: self.points.take(self.cells[b].T, axis=0).mean(axis=0).T).T
 
     def diameters(self, vertices: Ints) -> Floats:
         """Of each cell or facet."""
@@ -189,6 +193,17 @@ def determinant(J: Floats) -> Floats:
     if len(J) == 2:
         return J[0, 0] * J[1, 1] - J[0, 1] * J[1, 0]
     return sum(J[0, k] * (J[1, k - 2] * J[2, k - 1] - J[1, k - 1] * J[2, k - 2]) for k in range(3))  # type: ignore[return-value]
+
+
+def inverse(K: Floats) -> Floats:
+    """Likewise, by cofactors."""
+    if len(K) == 2:
+        return np.array([[K[1, 1], -K[0, 1]], [-K[1, 0], K[0, 0]]]) / determinant(K)
+    cofactors = [
+        [K[j - 2, i - 2] * K[j - 1, i - 1] - K[j - 2, i - 1] * K[j - 1, i - 2] for j in range(3)]
+        for i in range(3)
+    ]
+    return np.array(cofactors) / determinant(K)
 
 
 def row_keys(rows: Ints) -> Ints:

@@ -15,6 +15,7 @@ from forchbench.geometry.raw_mesh import RawMesh
 from forchbench.geometry.shapes import SHAPES
 from forchbench.runtime.arrays import Floats, Ints, Mask
 from forchbench.runtime.errors import InputError, unknown
+from forchbench.runtime.parallel import ngsolve_threads
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
@@ -70,6 +71,12 @@ class Mesh(Cells):
         mesh = cls(points, (origins[:, None, None] + paths).reshape(-1, paths.shape[1]))
         mesh.origin = Origin(partial(cls.box, lengths, split=split), counts)
         mesh.parts = np.zeros(len(mesh.cells), int)  # spares a graph search, and its imports
+        # A bit for each side that a point lies in. A facet is outer if its vertices share one.
+        sides = np.hstack([points == 0, points == points.max(axis=0)]) @ 2 ** np.arange(2 * len(axes))
+        outer = np.flatnonzero(
+            np.bitwise_and.reduce(sides.astype(np.uint8)[mesh.cells.T][mesh.shape.facets.T], axis=0).T
+        )
+        mesh.outer = outer[np.argsort(mesh._keys(mesh.side_vertices(outer)))]
         corners = points[mesh.side_vertices(mesh.outer)]
         for index, (axis, names) in enumerate(zip(axes, SIDES, strict=False)):
             for name, end in zip(names, axis[[0, -1]], strict=True):
@@ -105,7 +112,8 @@ class Mesh(Cells):
     @cached_property
     def ngsolve(self) -> Any:
         """The NGSolve mesh, with the same cell numbers. Name all boundaries before asking for it."""
-        return to_ngsolve(self, self.patches)
+        with ngsolve_threads(len(self.cells)):
+            return to_ngsolve(self, self.patches)
 
     @cached_property
     def first_point(self) -> Any:

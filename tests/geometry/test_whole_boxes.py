@@ -13,7 +13,7 @@ from forchbench.flow.formulations import discretise
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.raw_mesh import RawMesh
 from forchbench.geometry.refinement import refine
-from forchbench.nonlinear import hybrid
+from forchbench.nonlinear import facets
 from forchbench.plugins.registry import Registry
 
 
@@ -49,7 +49,7 @@ def test_the_fast_and_the_general_path_agree_whatever_the_numbering(dim, degree,
     expected = solved(False, linear_solver="direct")
     assert expected[0] == pytest.approx(1)
     for iterative in (10**6, 1):
-        monkeypatch.setitem(hybrid.ITERATIVE_FROM, dim, iterative)
+        monkeypatch.setitem(facets.ITERATIVE_FROM, dim, iterative)
         assert [solved(False), solved(True)] == [pytest.approx(expected, rel=1e-8)] * 2
 
 
