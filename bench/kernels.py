@@ -43,7 +43,8 @@ def test_newton_tangent(benchmark: Any, degree: int) -> None:
     equations = CellEquations(
         discretise(EXAMPLE_1["flow"](8), Registry().get("discretisation", "rt").make(), degree)
     )
-    assert np.isfinite(benchmark(equations.tangent, equations.lift, 1.0)).all()
+    tangent = equations.tangent_in(np.eye(equations.cell_dofs.shape[1]))
+    assert np.isfinite(benchmark(tangent, equations.lift, 1.0, slice(None))[0]).all()
 
 
 def test_reading_columns(benchmark: Any) -> None:

@@ -20,7 +20,9 @@ class Equations:
         self.spaces, self.flow, self.B = spaces, spaces.flow, spaces.B
         self.forchheimer = sample(self.flow.forchheimer, spaces.mesh, spaces.points)[..., 0].T
         self.largest_r = float(np.max(self.flow.indices))
-        self.linear = self.largest_r == 2 or not self.forchheimer.any()
+        self.forchheimer = self.forchheimer[:1] if self.forchheimer.strides[0] == 0 else self.forchheimer
+        self.has_inertia = bool(self.forchheimer.any())
+        self.linear = self.largest_r == 2 or not self.has_inertia
         self._assemble_data()
         if self.flow.floats:
             self._balance_source()
@@ -69,14 +71,28 @@ class Equations:
         return abs(self.B)
 
     @cached_property
+    def pull(self) -> float:
+        """The largest force on a velocity DoF from pressures of size 1."""
+        return float(self.absolute_B.sum(axis=0).max())
+
+    @cached_property
+    def typical(self) -> tuple[float, float]:
+        """The median of ⟨κ⁻¹⟩, and the mean of F."""
+        return float(np.median(self.darcy_resistance)), float(self.forchheimer.mean())
+
+    @cached_property
     def darcy_resistance(self) -> Floats:
         """⟨κ⁻¹⟩ at each cell's centre."""
         mesh = self.spaces.mesh
         return sample(mean(darcy_resistance(self.flow)), mesh, mesh.shape.centre).ravel()
 
+    @cached_property
+    def _dofs(self) -> Any:
+        return self.spaces.velocity_dofs.ravel().astype(np.intp)
+
     def gather(self, local: Floats) -> Any:
         """Add the cells' contributions to each velocity DoF."""
-        return np.bincount(self.spaces.velocity_dofs.ravel(), local.ravel(), len(self.load))
+        return np.bincount(self._dofs, local.ravel(), len(self.load))
 
     def resistance(self, u: Floats) -> Floats:
         """N(u) = (κ⁻¹u + F|u|^(r−2)u, v)."""

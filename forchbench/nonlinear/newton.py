@@ -1,6 +1,7 @@
 """Newton's method with an exact line search. docs/nonlinear.md explains the rules used here."""
 
 import math
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ LOOSEST, LOOSEST_AT_CONTRAST, TIGHTEST = 1e-2, 1e-6, 1e-11
 SLOW_STEP, TIGHTENING = 0.2, 1e-3  # a step that leaves this share of the residual tightens them by this
 FORCING, MARGIN = 0.25, 1e-3  # a solve aims at this share of the residual, but never this far below the goal
 STALLED = 1e-3  # a first step that gives this share of the expected speed is tried again
+SAFE = 10  # the margin by which a step with the old matrix must be expected to reach the goal
 SEARCH_STEPS, SEARCH_TOLERANCE = 20, 0.05
 
 
@@ -31,21 +33,34 @@ class Iterate:
         self.drive = (equations.load - equations.B.T @ p) * spaces.free
         self.momentum = self.drive - self.resistance * spaces.free
         self.mass = (-equations.source - equations.B @ u) * spaces.free_pressure
-        # Each term is a sum over a cell that may cancel, so the cell's largest sets the round-off.
-        terms = (equations.absolute_B.T @ abs(p) + abs(self.resistance) + abs(equations.load))[
-            spaces.velocity_dofs
-        ]
-        self.noise = ROUND_OFF * equations.gather(np.broadcast_to(terms.max(axis=1)[:, None], terms.shape))
+        # Cheap, and enough to show that round-off does not matter yet.
+        largest = equations.pull * abs(p).max() + abs(self.resistance).max() + abs(equations.load).max()
+        self._most_noise = 2 * ROUND_OFF * largest
 
-    @property
+    @cached_property
+    def noise(self) -> Floats:
+        """The round-off in `momentum`. Each term is a sum over a cell that may cancel, so the cell's
+        largest sets it."""
+        equations, dofs = self.equations, self.equations.spaces.velocity_dofs
+        terms = equations.absolute_B.T @ abs(self.p) + abs(self.resistance) + abs(equations.load)
+        return ROUND_OFF * equations.gather(
+            np.repeat(reduce(np.maximum, map(terms.take, dofs.T)), dofs.shape[1])
+        )
+
+    def exceeds_noise(self, work: float, du: Floats) -> bool:
+        return bool(work > self._most_noise * (size := abs(du)).sum() or work > size @ self.noise)
+
+    @cached_property
     def mass_defect(self) -> float:
         """The worst cell's imbalance, relative to the largest flux through a cell."""
         return _ratio(abs(self.mass).max(), (self.equations.absolute_B @ abs(self.u)).max() / 2)
 
     def residual(self, diagonal: Floats) -> float:
         """The unbalanced force, less its round-off, relative to the drag; or the mass defect if larger."""
-        excess, weights = (abs(self.momentum) - self.noise).clip(min=0), 1 / diagonal
-        return max(_ratio(excess**2 @ weights, self.resistance**2 @ weights) ** 0.5, self.mass_defect)
+        weights = 1 / diagonal
+        if (unbalanced := self.momentum**2 @ weights) < (1e3 * self._most_noise) ** 2 * weights.sum():
+            unbalanced = (abs(self.momentum) - self.noise).clip(min=0) ** 2 @ weights
+        return max(_ratio(unbalanced, self.resistance**2 @ weights) ** 0.5, self.mass_defect)
 
 
 def _ratio(part: Any, whole: Any) -> float:
@@ -71,12 +86,15 @@ def newton(
     iterate = Iterate(equations, equations.lift, equations.pressure_lift)
     # With no velocity to linearise at, the first step takes a uniform drag at a typical speed.
     state, slowest = rest, _typical_speed(equations)
-    loosest, fastest = LOOSEST, slowest
+    loosest, fastest, kept = LOOSEST, slowest, False
     forcing = loosest * (tolerance if equations.linear or may_rest else 1)
     while len(history) < max_steps:
         step = Step(
             state, slowest, fastest, iterate.momentum, iterate.mass, inner(history) if inner else forcing
         )
+        # With the matrix of the step before, a step gains about the residual that that one started from.
+        kept = len(history) > 2 and not kept and history[-1] * max(history[-2], forcing) < tolerance / SAFE
+        step.keeps_matrix = kept or (equations.linear and not equations.has_inertia)
         try:
             du, dp, diagonal = solve(step)
         except ArithmeticError as error:
@@ -118,7 +136,7 @@ def _search(old: Iterate, du: Floats, dp: Floats) -> Iterate:
     # The rise of the slope grows like a power of t, so the secant method runs on logarithms.
     needed, rise = (new.drive - old.resistance) @ du, (new.resistance - old.resistance) @ du
     t, power, resistance = 1.0, 1.0, new.resistance
-    if needed <= abs(du) @ new.noise:
+    if not new.exceeds_noise(needed, du):
         return new
     for _ in range(SEARCH_STEPS):
         if not rise > 0 or abs(math.log(needed / rise)) < SEARCH_TOLERANCE:
@@ -135,22 +153,24 @@ def _typical_speed(equations: Equations) -> float:
     """The order of the speed that the inflow, the source or the driving force would each give."""
     mesh = equations.spaces.mesh
     length = mesh.volume ** (1 / mesh.dim)
-    force = equations.pressure_range / length
+    force, some = equations.pressure_range / length, slice(None, None, 1 + 2 * (len(mesh.cells) // 20_000))
     if equations.flow.force is not None:  # the pressure takes up about half
-        force += np.linalg.norm(sample(equations.flow.force, mesh, mesh.shape.centre), axis=2).mean() / 2
+        force += (
+            np.linalg.norm(sample(equations.flow.force, mesh, mesh.shape.centre, some), axis=2).mean() / 2
+        )
     supplied = abs(equations.supplies).sum() / length ** (mesh.dim - 1)
     return max(supplied, _speed_driven_by(force, equations)) or 1.0
 
 
 def _drag(equations: Equations, speed: float) -> float:
     """κ⁻¹ + F|u|^(r−2), for typical κ and F."""
-    inertia = equations.forchheimer.mean() * speed ** (equations.largest_r - 2)
-    return float(np.median(equations.darcy_resistance) + inertia)
+    darcy, forchheimer = equations.typical
+    return darcy + forchheimer * float(np.float64(speed) ** (equations.largest_r - 2))
 
 
 def _speed_driven_by(force: float, equations: Equations) -> float:
     """The speed whose drag balances the force, within a factor of two."""
-    speed = force / float(np.median(equations.darcy_resistance))
-    if forchheimer := float(equations.forchheimer.mean()):
+    speed = force / equations.typical[0]
+    if forchheimer := equations.typical[1]:
         speed = min(speed, (force / forchheimer) ** (1 / (equations.largest_r - 1)))
     return speed

@@ -30,6 +30,7 @@ class Step:
     momentum: Floats
     mass: Floats
     tolerance: float  # relative, for an iterative solver
+    keeps_matrix: bool = False  # the last step's A is good enough, for a solver that has kept it
 
 
 StepSolver = Callable[[Step], tuple[Floats, Floats, Floats]]  # gives δu, δp and the diagonal of A

@@ -12,7 +12,7 @@ from forchbench.flow.assembly import grid_function
 from forchbench.flow.formulations import discretise
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.refinement import refine
-from forchbench.nonlinear import hybrid
+from forchbench.nonlinear import facets
 from forchbench.nonlinear.equations import Equations
 from forchbench.nonlinear.kernels import CellEquations
 from forchbench.plugins.registry import Registry
@@ -114,7 +114,7 @@ def test_all_linear_solvers_agree(dim, degree, closed, monkeypatch):
         solve(flow, degree=degree, preconditioner=name)
         for name in (None, "sum-space", "augmented-lagrangian", "schur-amg")
     ]
-    monkeypatch.setitem(hybrid.ITERATIVE_FROM, dim, 1)
+    monkeypatch.setitem(facets.ITERATIVE_FROM, dim, 1)
     for solution in [*others, solve(flow, degree=degree)]:
         for field in ("velocity", "pressure"):
             difference = Integrate(
@@ -127,9 +127,9 @@ def test_all_linear_solvers_agree(dim, degree, closed, monkeypatch):
 
 def test_flat_cells_move_cg_to_its_second_coarse_space(monkeypatch):
     flow = Flow(Mesh.box([1, 1, 0.01], [8, 8, 8]), exp(4 * x * y), 1, pressure={"left": 1, "top": 0})
-    expected, calls, means = solve(flow).outflow("top"), [], hybrid.Hybrid._means
-    monkeypatch.setitem(hybrid.ITERATIVE_FROM, 3, 1)
-    monkeypatch.setattr(hybrid.Hybrid, "_means", lambda self: (calls.append(1), means(self))[1])
+    expected, calls, means = solve(flow).outflow("top"), [], facets.FacetSystem._means
+    monkeypatch.setitem(facets.ITERATIVE_FROM, 3, 1)
+    monkeypatch.setattr(facets.FacetSystem, "_means", lambda self: (calls.append(1), means(self))[1])
     assert solve(flow).outflow("top") == pytest.approx(expected, rel=1e-9)
     assert calls
 
@@ -233,8 +233,9 @@ def test_the_kernels_and_the_forms_are_one_drag_law(dim, degree):
     assert np.allclose(kernels.resistance(u), forms.resistance(u))
     assert kernels.fastest(u) == pytest.approx(forms.fastest(u))
     A = TangentSystem(TangentParts(spaces, grid_function(spaces.velocity, u), 1e-9)).A
-    local = np.einsum("cij,cj->ci", kernels.tangent(u, 1e-9), du[spaces.velocity_dofs])
-    assert np.allclose(kernels.gather(local), A @ du)
+    tangent = kernels.tangent_in(np.eye(spaces.velocity_dofs.shape[1]))
+    image = kernels.assemble(lambda b: np.einsum("ijc,jc->ic", tangent(u, 1e-9, b)[0], kernels.local(du, b)))
+    assert np.allclose(image, A @ du)
     assert np.allclose(
         (forms.resistance(u + 1e-6 * du) - forms.resistance(u - 1e-6 * du)) / 2e-6, A @ du, atol=1e-5
     )
