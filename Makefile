@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUDIES := preconditioning example-1 example-2 example-3 error-robustness comparison multigrid linearisations
+STRESSED := local-lagrangian augmented-lagrangian lagrangian-mg schur-amg schur-triangular sum-space sum-space-mg \
+	weighted-riesz weighted-riesz-mg unweighted-riesz schur-jacobi
 
 BASE ?= HEAD~1
 
@@ -47,6 +49,8 @@ peers: .venv/installed  ## whole processes, side by side with the alternatives
 
 results: .venv/installed  ## everything in results/, at full size
 	for study in $(STUDIES); do $(BIN)/forchbench run $$study --full --fresh --out results/$$study || exit; done
+	$(BIN)/forchbench stress $(STRESSED) --fresh --out results/stress || test $$? = 1
+	test -z "$$FORCHBENCH_SPE10" || $(BIN)/forchbench run spe10 --full --fresh --out results/spe10
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
