@@ -11,6 +11,7 @@ from forchbench.krylov.gmres import gmres
 from forchbench.krylov.minres import minres
 from forchbench.krylov.operators import Apply, BlockDiagonal, BlockTriangular, Operator, as_operator
 from forchbench.krylov.result import KrylovResult
+from forchbench.krylov.sparse import product
 from forchbench.runtime.arrays import Floats, Mask
 
 RESTART = 100
@@ -20,7 +21,7 @@ class SaddlePoint:
     def __init__(self, system: TangentSystem) -> None:
         self.spaces, self.A, self.B = system.parts.spaces, system.A, system.B
         self.matrix = sp.block_array([[system.A, system.B.T.tocsr()], [system.B, None]], format="csr")
-        self.apply, self.floats = self.matrix.__matmul__, self.spaces.flow.floats
+        self.apply, self.floats = product(self.matrix), self.spaces.flow.floats
 
     @cached_property
     def scales(self) -> list[Floats]:

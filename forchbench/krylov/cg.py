@@ -1,14 +1,12 @@
-"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), with as few passes over memory as
-NumPy allows."""
+"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952)."""
 
 from forchbench.krylov.operators import Apply
+from forchbench.krylov.vectors import add_multiple
 from forchbench.runtime.arrays import Floats
 
 
 def cg(A: Apply, P: Apply, b: Floats, x: Floats, *, rtol: float, max_iterations: int) -> bool:
     """Improve x in place, and say whether ‖b − Ax‖ ≤ rtol ‖b‖ by the recurrence."""
-    from scipy.linalg.blas import daxpy
-
     r, goal = b - A(x) if x.any() else b.copy(), rtol**2 * (b @ b)
     direction, energy = None, 1.0
     for _ in range(max_iterations):
@@ -16,10 +14,10 @@ def cg(A: Apply, P: Apply, b: Floats, x: Floats, *, rtol: float, max_iterations:
             return True
         z = P(r)
         before, energy = energy, float(r @ z)
-        direction = z if direction is None else daxpy(direction, z, a=energy / before)
+        direction = z if direction is None else add_multiple(z, energy / before, direction)
         image = A(direction)
-        if not 0 < (step := energy / (direction @ image)) < float("inf"):
+        if not 0 < (step := float(energy / (direction @ image))) < float("inf"):
             return False
-        daxpy(direction, x, a=step)
-        daxpy(image, r, a=-step)
+        add_multiple(x, step, direction)
+        add_multiple(r, -step, image)
     return bool(r @ r <= goal)

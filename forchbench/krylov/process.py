@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forchbench.krylov.operators import Apply
+from forchbench.krylov.vectors import add_multiple, multiple
 from forchbench.runtime.arrays import Floats
 
 CONVERGED = "converged"
@@ -40,14 +41,14 @@ def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply) ->
     """Yield the steps of the recurrence β_{k+1} v_{k+1} = A z_k − α_k v_k − β_k v_{k−1}.
 
     Here z_k = P v_k, the v_k are orthonormal in the P inner product, and v_1 ∝ r, with z = P r.
-    For a singular A, `project` maps onto its range. The process ends when β is 0.
+    For a singular A, `project` maps onto its range. A returns a new array. The process ends when β is 0.
     """
     beta, previous = norm(r, z), np.zeros_like(r)
     while beta > 0:
-        v, direction = r * (1 / beta), z * (1 / beta)
-        r = A(direction) - beta * previous
+        v, direction = multiple(1 / beta, r), multiple(1 / beta, z)
+        r = add_multiple(A(direction), -beta, previous)
         alpha = float(r @ direction)
-        r -= alpha * v
+        add_multiple(r, -alpha, v)
         z = P(r := project(r))
         beta, previous = norm(r, z), v
         yield Step(alpha, beta, direction, r)

@@ -6,6 +6,7 @@ import numpy as np
 
 from forchbench.krylov.operators import Apply
 from forchbench.krylov.process import Breakdown, Rotations, Step
+from forchbench.krylov.vectors import add_multiple
 from forchbench.runtime.arrays import Floats
 
 SINGULAR_PRECONDITIONER = "the preconditioner is singular: part of a residual is invisible to it"
@@ -51,7 +52,7 @@ class Witness:
         c, s = self._rotations.c, self._rotations.s
         self._residual *= s * s
         if pivot:
-            self._residual -= (self._eta * c / pivot) * step.remainder
+            add_multiple(self._residual, -self._eta * c / pivot, step.remainder)
         self._eta *= -s
         left = float(np.linalg.norm(self._residual * self._weights))
         self.solved = left <= LEFT_OVER

@@ -43,16 +43,20 @@ def threads(count: int) -> Iterator[None]:
     if _threads.get():
         yield
         return
-    token = _threads.set(count)
-    try:
-        with (
-            _one_blas_thread(),
-            ThreadPoolExecutor(max(count - 1, 1)) as pool,
-        ):  # none is left for a later fork
-            _pool.set(pool)
+    with _one_blas_thread(), borrowed_threads(count):
+        yield
+
+
+@contextmanager
+def borrowed_threads(count: int) -> Iterator[None]:
+    """Within `threads`, use this many for a while. None is left for a later fork."""
+    with ThreadPoolExecutor(max(count - 1, 1)) as pool:
+        chosen, pooled = _threads.set(count), _pool.set(pool)
+        try:
             yield
-    finally:
-        _threads.reset(token)
+        finally:
+            _threads.reset(chosen)
+            _pool.reset(pooled)
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from forchbench.plugins.loading import describe
 from forchbench.records.rows import Row
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import Declined, NotConverged
-from forchbench.runtime.parallel import threads
+from forchbench.runtime.parallel import borrowed_threads, threads
 from forchbench.sweeps.grid import Cell, Job
 from forchbench.sweeps.nonlinear_cell import ORDERLY, solve_cell
 
@@ -120,6 +120,7 @@ class Measurer:
         settings = self._job.settings
         with (
             _timed(row, "lanczos_seconds"),
+            borrowed_threads(1 + self._spare_core),
             on_two_cores(P) if self._spare_core else nullcontext(P.matvec) as apply,
         ):
             return lanczos(
