@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -86,11 +85,12 @@ def read_columns(text: str, column: int | str | None, decimal: str | None, expec
 
     note = f" (the {start} line(s) before line {numbers[0]} were taken for a header)" * bool(start)
     values = Values(parse_numbers(_with_points(words, decimal, locate), locate), locate, layout, note, unit)
-    with suppress(InputError):  # coordinates that are not numbers say nothing
-        values.coordinates = {
-            name: parse_numbers([row[k].replace(",", ".") for row in rows], locate)
-            for name, k in places.items()
-        }
+    for name, k in places.items():
+        if any(is_number(row[k]) for row in rows):  # a column of labels says nothing
+            found = parse_numbers([row[k].replace(",", ".") for row in rows], locate)
+            if not np.isfinite(found).all():
+                raise InputError(f"{locate(int(np.argmin(np.isfinite(found))))}: {name} is not finite")
+            values.coordinates[name] = found
     return values
 
 
