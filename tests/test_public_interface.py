@@ -39,7 +39,7 @@ def test_members(tmp_path):
     made = [solution, solution.flow, solution.flow.mesh, forchbench.Study(tmp_path)]
     made.append(forchbench.Norms(solution.flow))
     forchbench.sweep(preconditioner=Spy, **ONE_CELL)
-    objects = {type(thing).__name__: thing for thing in made}
+    objects = {kind.__name__: thing for thing in made for kind in type(thing).__mro__}
     for name, members in RELEASED["members"].items():
         assert [member for member in members.split() if not hasattr(objects[name], member)] == []
     assert set(RELEASED["columns"]["summary"].split()) <= set(solution.summary())
