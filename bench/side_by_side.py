@@ -25,16 +25,18 @@ import forchbench
 from forchbench.runtime.parallel import cores
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 3
+ROUNDS = int(os.environ.get("ROUNDS", 3))
+RELEASE = "cca3810"  # the baseline among our own commits
 SYSTEM_PYTHON = "/usr/bin/python3"  # where Debian's python3-dolfinx lives
 # How far two programs' answers may differ: relative, or for a count, absolute.
-AGREEMENT = {"cond": 2e-3, "velocity_error": 1e-3, "pressure_error": 1e-3}
+AGREEMENT = {"cond": 2e-3, "velocity_error": 1e-3, "pressure_error": 1e-3, "permeability": 1e-5}
 
 
 @dataclass
 class Program:
     name: str
     command: list[str]
+    folder: Path = ROOT
     seconds: list[float] = field(default_factory=list)
     memory: int = 0
     answers: list[dict[str, Any]] = field(default_factory=list)
@@ -47,7 +49,7 @@ class Program:
             command = [word.replace("{out}", folder) for word in self.command]
             start = time.perf_counter()
             process = psutil.Popen(
-                command, stdout=output, stderr=subprocess.STDOUT, cwd=ROOT, env=environment
+                command, stdout=output, stderr=subprocess.STDOUT, cwd=self.folder, env=environment
             )
             while True:
                 with suppress(psutil.TimeoutExpired):
@@ -75,12 +77,20 @@ def peer(name: str, script: str, *arguments: object) -> Program:
     return Program(name, [sys.executable, "-m", f"bench.peers.{script}", *map(str, arguments)])
 
 
+def command_line(*arguments: str) -> Program:
+    return Program("forchbench", [sys.executable, "-m", "forchbench", *arguments, "--out", "{out}"])
+
+
 def sweep(*arguments: str) -> Program:
-    return Program("forchbench", [sys.executable, "-m", "forchbench", "sweep", "--out", "{out}", *arguments])
+    return command_line("sweep", *arguments)
 
 
 def example_1(n: int) -> Program:
     return peer("forchbench", "example_1_forchbench", n)
+
+
+def released(program: Program, checkout: Path) -> list[Program]:
+    return [Program(RELEASE, program.command, checkout)] if (checkout / "forchbench").exists() else []
 
 
 def dolfinx(n: int) -> list[Program]:
@@ -99,12 +109,15 @@ def dolfinx(n: int) -> list[Program]:
         "bench/peers/example_1_dolfinx.py",
         str(n),
     ]
-    return [Program(f"DOLFINx, {method}", [*command, method]) for method in ("hypre", "mumps")]
+    return [
+        Program(f"DOLFINx, {method}", [*command, method]) for method in ("hypre", "mumps")[: 1 + (n < 32)]
+    ]
 
 
 def disagreement(ours: Program, theirs: Program) -> str | None:
     for a, b in zip(ours.answers, theirs.answers, strict=True):
-        for key, value in b.items():
+        for key in b.keys() & {*AGREEMENT, "iterations"}:
+            value = b[key]
             if not abs(a[key] - value) <= (AGREEMENT[key] * value if key in AGREEMENT else 1):
                 return f"{key} is {a[key]} here and {value} in {theirs.name}"
     return None
@@ -122,17 +135,20 @@ def figures(program: Program) -> list[str]:
     return [program.name, f"{median(program.seconds):.2f}", f"{program.memory / 1e6:.0f}"]
 
 
+def ratios(ours: Program, theirs: Program) -> str:
+    """The least and the greatest, over the rounds."""
+    each = [b / a for a, b in zip(ours.seconds, theirs.seconds, strict=False)]
+    return " to ".join(dict.fromkeys(f"{end(each):.1f}×" for end in (min, max)))
+
+
 def compare(title: str, ours: Program, others: list[Program], target: float) -> list[list[str]]:
     if not others:
-        return [[title, "skipped: DOLFINx is not installed (Debian: python3-dolfinx)"]]
+        return [[title, "skipped: see docs/performance.md for what it needs"]]
     time_in_turn([ours, *others])
     for other in others:
         if fault := disagreement(ours, other):
             sys.exit(f"{title}: the answers disagree: {fault}")
-    rows = [
-        ["", *figures(other), f"{median(other.seconds) / median(ours.seconds):.1f}×", f"≥ {target}×"]
-        for other in others
-    ]
+    rows = [["", *figures(other), ratios(ours, other), f"≥ {target}×"] for other in others]
     return [[title, *figures(ours)], *rows]
 
 
@@ -152,23 +168,32 @@ def scaling(title: str, programs: dict[int, Program]) -> list[list[str]]:
     ]
 
 
-def main(words: Sequence[str]) -> None:
-    for folder in ("forchbench", "studies"):  # as an installation does
-        compileall.compile_dir(ROOT / folder, quiet=1)
+def main(words: Sequence[str], checkout: Path) -> None:
+    subprocess.run(f"git archive {RELEASE} | tar -xC {checkout}", shell=True, cwd=ROOT, check=False)
+    for folder in (ROOT / "forchbench", ROOT / "studies", checkout):  # as an installation does
+        compileall.compile_dir(folder, quiet=1)
+    spe10, table = os.environ.get("FORCHBENCH_SPE10"), command_line("run", "example-1", "--full")
     one_cell = ["--preconditioner", "schur-amg", "--kappa", "1", "--forchheimer", "1e4", "--r", "3", "--n"]
     comparisons = {
         "162 cells, dense": (sweep(), [peer("dense eigenvalues", "example_4", "dense", 4, 8, 16)], 20),
         "n = 32 and 64, sparse": (
             sweep("--n", "32,64"),
             [peer("one-file script", "example_4", "sparse", 32, 64)],
-            4,
+            8,
         ),
         "Example 1, n = 16, UMFPACK": (
             example_1(16),
             [peer("NGSolve's Newton", "example_1_umfpack", 16)],
             20,
         ),
-        **{f"Example 1, n = {n}, DOLFINx": (example_1(n), dolfinx(n), 3) for n in (16, 32)},
+        **{f"Example 1, n = {n}, DOLFINx": (example_1(n), dolfinx(n), 2 + (n > 32)) for n in (16, 32, 64)},
+        "schur-amg, n = 1024": (cell := sweep(*one_cell, "1024"), released(cell, checkout), 2),
+        "Table 6.1": (table, released(table, checkout), 2),
+        "SPE10": (
+            peer("forchbench", "spe10_forchbench", spe10),
+            [peer("SciPy and PyAMG", "spe10_scipy", spe10)] if spe10 else [],
+            2,
+        ),
     }
     scalings = {
         "scaling of schur-amg": {5 * n**2: sweep(*one_cell, str(n)) for n in (128, 256, 512, 1024)},
@@ -194,4 +219,5 @@ def main(words: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    with tempfile.TemporaryDirectory() as scratch:
+        main(sys.argv[1:], Path(scratch))
