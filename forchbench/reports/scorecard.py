@@ -14,8 +14,7 @@ SCORECARD = "stress.csv"
 CAPTION = (
     "Each trial's worst condition number (iterations), or its worst count alone; and where it first fails. "
     "A trial passes if every cell converges, and both figures stay level or reach a plateau at most ten "
-    "times as high "
-    "as at the mild end. ≥ and > mark what did not converge."
+    "times as high as at the mild end (three times, for a count alone). ≥ and > mark what did not converge."
 )
 
 

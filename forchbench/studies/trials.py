@@ -11,6 +11,7 @@ from forchbench.reports import notation
 from forchbench.reports.trends import GROWING, LEVEL, cond_of, judge
 
 HIGHEST_PLATEAU = 10.0  # times the figure at the mild value
+HIGHEST_LONE_COUNT, FEW = 3, 5  # likewise for a count with no cond, which may go like its square root
 MILD = {"kappa": 1.0, "forchheimer": 0.0, "r": 3.0, "n": 16}
 
 
@@ -107,7 +108,8 @@ def _fault(leg: Leg, values: Sequence[float], rows: Frame) -> str:
             figures, counts = rows[column].tolist(), column != "cond"
             sized = [cond_of(x) if counts else x for x in figures]
             state, rise = judge(places, figures, leg.axis, counts), max(sized) / sized[0]
-            if state == GROWING or rise > (HIGHEST_PLATEAU if state == LEVEL else 2):
+            steep = rows["cond"].isna().all() and max(figures) > HIGHEST_LONE_COUNT * max(figures[0], FEW)
+            if state == GROWING or steep or rise > (HIGHEST_PLATEAU if state == LEVEL else 2):
                 ends = (notation.parameter(x, 3) for x in (figures[0], figures[-1]))
                 return "{} rises from {} to {}".format(name, *ends)
     return ""
