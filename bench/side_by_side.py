@@ -186,7 +186,10 @@ def main(words: Sequence[str], checkout: Path) -> None:
             [peer("NGSolve's Newton", "example_1_umfpack", 16)],
             20,
         ),
-        **{f"Example 1, n = {n}, DOLFINx": (example_1(n), dolfinx(n), 2 + (n > 32)) for n in (16, 32, 64)},
+        **{
+            f"Example 1, n = {n}, DOLFINx": (example_1(n), dolfinx(n), goal)
+            for n, goal in ((16, 1), (32, 2), (64, 3))
+        },
         "schur-amg, n = 1024": (cell := sweep(*one_cell, "1024"), released(cell, checkout), 2),
         "Table 6.1": (table, released(table, checkout), 2),
         "SPE10": (
