@@ -13,6 +13,16 @@ from forchbench.command.app import app
 ROOT = Path(__file__).parents[1]
 PLUGINS = ROOT / "tests" / "data" / "faulty_plugins.py"
 COMMAND = [sys.executable, "-m", "forchbench"]
+SAMPLE = ROOT / "tests/data/format-1"
+CELL = {
+    "problem": "p",
+    "discretisation": "rt",
+    "degree": 0,
+    "preconditioner": "q",
+    "iterations": 9,
+    "status": "ok",
+}
+CELL |= {"cond_converged": True, "minres_converged": True}
 ONE_CELL = {"kappa": 1, "forchheimer": 1, "r": 3, "n": 4}
 
 

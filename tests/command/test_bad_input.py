@@ -3,16 +3,6 @@ from pathlib import Path
 import pytest
 from support import cli
 
-from forchbench.sweeps.measure import Measurer
-
-
-@pytest.fixture
-def measured(monkeypatch):
-    """The cells that are really computed."""
-    cells, call = [], Measurer.__call__
-    monkeypatch.setattr(Measurer, "__call__", lambda self, cell: (cells.append(cell), call(self, cell))[1])
-    return cells
-
 
 @pytest.mark.parametrize(
     ("bad", "message"),

@@ -8,21 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, cli
+from support import CELL, SAMPLE, cli
 
 import forchbench
 from forchbench.records.rows import csv_text
-
-SAMPLE = ROOT / "tests/data/format-1"
-CELL = {
-    "problem": "p",
-    "discretisation": "rt",
-    "degree": 0,
-    "preconditioner": "q",
-    "iterations": 9,
-    "status": "ok",
-}
-CELL |= {"cond_converged": True, "minres_converged": True}
 
 
 def test_format_1_opens_whole():

@@ -6,22 +6,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, cli
+from support import CELL, ROOT, SAMPLE, cli
 
 import forchbench
 from forchbench.records.rows import csv_text, to_frame
 from forchbench.reports import notation
-
-SAMPLE = ROOT / "tests/data/format-1"
-CELL = {
-    "problem": "p",
-    "discretisation": "rt",
-    "degree": 0,
-    "preconditioner": "q",
-    "iterations": 9,
-    "status": "ok",
-}
-CELL |= {"cond_converged": True, "minres_converged": True}
 
 
 def synthetic(law, kappas=(1e-4, 1e-2, 1), **fixed):

@@ -6,17 +6,8 @@ from support import ONE_CELL, PLUGINS, cli, numbers_only, process
 
 import forchbench
 from forchbench.records import store
-from forchbench.sweeps.measure import Measurer
 
 GRID = {"kappa": [1e-4, 1], "forchheimer": [0, 1e4], "r": 3, "n": [2, 4]}
-
-
-@pytest.fixture
-def measured(monkeypatch):
-    """The cells that are really computed."""
-    cells, call = [], Measurer.__call__
-    monkeypatch.setattr(Measurer, "__call__", lambda self, cell: (cells.append(cell), call(self, cell))[1])
-    return cells
 
 
 @pytest.mark.parametrize(
