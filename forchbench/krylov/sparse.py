@@ -91,10 +91,11 @@ class CompiledRows(Rows):
         jacobi, relax = 1 / self.matrix.diagonal(), self._loops.relax
 
         def sweep(x: Floats, b: Floats, backward: bool) -> None:
-            arguments = *self._arrays, jacobi, self._unit, b, x, x.copy() if self._rough else x, backward
+            arguments = *self._arrays, jacobi, self._unit, b, x
             if self._rough:
-                in_parts(lambda *rows: relax(*rows, *arguments), len(x))
+                old = x.copy()
+                in_parts(lambda *rows: relax(*rows, *arguments, old, backward), len(x))
             else:
-                relax(0, len(x), *arguments)
+                relax(0, len(x), *arguments, x, backward)
 
         return sweep
