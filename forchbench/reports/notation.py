@@ -12,7 +12,6 @@ from forchbench.records.axes import AXES, IN_TABLE, LINEAR, Axis
 from forchbench.records.rows import Frame
 
 SPOKEN = sorted(IN_TABLE, key=lambda name: (AXES[name].refines, AXES[name].kind == LINEAR))  # κ, F, r, n
-SYMBOLS = {name: "h" if AXES[name].refines else AXES[name].symbol for name in SPOKEN}
 GREEK_NAMES = dict(zip(["alpha", "beta", "gamma", "delta", "theta", "omega", "tau"], "αβγδθωτ", strict=True))
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LATEX = {
