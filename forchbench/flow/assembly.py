@@ -36,11 +36,11 @@ def interpolate(space: Any, value: Any, *where: Any, **options: Any) -> Floats:
     return function.vec.FV().NumPy().copy()
 
 
-def assemble_vector(space: Any, form: Any) -> Floats:
+def assemble_vector(space: Any, form: Any, compiled: bool = True) -> Floats:
     if not form.GetProxies(trial=False):  # NGSolve simplifies 0·v to a form with no v in it
         return np.zeros(space.ndof)
     linear = LinearForm(space)
-    linear += form.Compile()
+    linear += form.Compile() if compiled else form
     with ngsolve_threads(space.mesh.ne):
         return linear.Assemble().vec.FV().NumPy().copy()
 

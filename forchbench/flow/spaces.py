@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from ngsolve import BND, FacetFESpace, GridFunction, ds, dx
+from ngsolve import BND, CacheCF, FacetFESpace, GridFunction, ds, dx
 
 from forchbench.flow.assembly import assemble_matrix, assemble_vector, cell_dofs, free_dofs, interpolate
 from forchbench.flow.coefficients import Coefficient, as_cf
@@ -66,19 +66,27 @@ class Spaces(ABC):
         """The integral of each pressure basis function."""
         return self.tested(1.0)
 
-    def barrier_form(self, u: Any) -> Any:
-        """What thin barriers between cells add to (W u, v), or None."""
-        if (barriers := self.flow.barriers()) is None:
-            return None
+    def load(self, force: Any, through_barriers: Any = None) -> Floats:
+        """(force, v), plus the drag of any barriers on the velocity `through_barriers`."""
+        return assemble_vector(self.velocity, self._form(force, through_barriers), compiled=False)
+
+    def mass(self, W: Any, barriers: bool = False) -> Sparse:
+        """(W u, v), on all DoFs."""
+        u = self.velocity.TrialFunction()
+        return assemble_matrix(self._form(W, u if barriers else None, u), free=False, compiled=False)
+
+    def _form(self, coefficient: Any, through_barriers: Any, trial: Any = 1) -> Any:
+        # Without the cache, which compiling the whole form would undo, NGSolve evaluates the coefficient anew
+        # for each component of the trial and of the test function.
+        form = (CacheCF(coefficient.Compile()) * trial) * self.velocity.TestFunction() * self.dx
+        if through_barriers is None or (barriers := self.flow.barriers()) is None:
+            return form
         self.require(self.velocity.type == "hdivho", "has no flux through facets for the barriers to act on")
         drop, n = GridFunction(FacetFESpace(self.mesh.ngsolve, order=0)), self.flow.normal
         facets = cell_dofs(drop.space).ravel()
         drop.vec.FV().NumPy()[:] = np.bincount(facets, barriers.ravel()) / np.bincount(facets)
         measure = dx(element_boundary=True, intrules=self.mesh.shape.facet.rules(self.order - 1))
-        return drop * (u * n) * (self.velocity.TestFunction() * n) * measure
-
-    def with_barriers(self, form: Any, u: Any) -> Any:
-        return form if (more := self.barrier_form(u)) is None else form + more
+        return form + drop * (through_barriers * n) * (self.velocity.TestFunction() * n) * measure
 
     def tested(self, source: Coefficient) -> Floats:
         return assemble_vector(self.pressure, as_cf(source) * self.pressure.TestFunction() * self.dx)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from ngsolve import Id, IfPos, Norm
 
-from forchbench.flow.assembly import assemble_matrix, assemble_vector, submatrix
+from forchbench.flow.assembly import assemble_matrix, submatrix
 from forchbench.flow.broken import BrokenGradient, block_matrix, laplacian_form
 from forchbench.flow.coefficients import Coefficient, as_cf, larger, mean, sample
 from forchbench.flow.drag import darcy_resistance, inertial_tangent
@@ -55,24 +55,19 @@ class TangentParts:
     @cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         """A's two terms, and B."""
-        spaces, (u, v) = self.spaces, self.spaces.velocity.TnT()
-        darcy = assemble_matrix(spaces.with_barriers((self.darcy * u) * v * spaces.dx, u), free=False)
-        form = (self.inertia * u) * v * spaces.dx
-        # With F = 0, NGSolve simplifies u and v out of the form.
-        inertia = assemble_matrix(form, free=False) if form.GetProxies(trial=True) else 0 * darcy
+        spaces = self.spaces
+        darcy, inertia = spaces.mass(self.darcy, barriers=True), spaces.mass(self.inertia)
         self.full_diagonal = darcy.diagonal() + inertia.diagonal()
         darcy, inertia = (submatrix(A, spaces.free, spaces.free) for A in (darcy, inertia))
         return darcy, inertia, submatrix(spaces.B, spaces.free_pressure, spaces.free)
 
     def manufactured_loads(self, pressure: Coefficient) -> Floats:
         """Rows b₁, b₂, b₃ such that (w, p) solves the linear problem with b = b₁/κ + F·b₂ + b₃."""
-        spaces, V = self.spaces, self.spaces.velocity
+        spaces = self.spaces
         w, momentum, mass = spaces.manufactured(self.state, as_cf(pressure))
         loads, size = np.zeros((3, spaces.dofs)), self.matrices[2].shape[1]
-        darcy, inertia = ((W * w) * V.TestFunction() * spaces.dx for W in (self.darcy, self.inertia))
-        loads[:2, :size] = [
-            assemble_vector(V, form)[spaces.free] for form in (spaces.with_barriers(darcy, w), inertia)
-        ]
+        loads[0, :size] = spaces.load(self.darcy * w, through_barriers=w)[spaces.free]
+        loads[1, :size] = spaces.load(self.inertia * w)[spaces.free]
         loads[2, :size], loads[2, size:] = momentum[spaces.free], mass[spaces.free_pressure]
         return loads
 

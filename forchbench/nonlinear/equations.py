@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ngsolve import BND, Integrate, Norm
 
-from forchbench.flow.assembly import assemble_vector, grid_function
+from forchbench.flow.assembly import grid_function
 from forchbench.flow.coefficients import as_cf, mean, sample
 from forchbench.flow.drag import darcy_resistance, drag
 from forchbench.flow.spaces import Spaces
@@ -28,15 +28,14 @@ class Equations:
             self._balance_source()
 
     def _assemble_data(self) -> None:
-        spaces, flow, mesh, V = self.spaces, self.flow, self.spaces.mesh, self.spaces.velocity
+        spaces, flow, mesh = self.spaces, self.flow, self.spaces.mesh
         (rule,), given = mesh.shape.facet.rules(2).values(), flow.pressure.items()
         values = [as_cf(p)(mesh.ngsolve.MapToAllElements(rule, mesh.boundary([name]))) for name, p in given]
         low, high = (float(end(np.concatenate(values or [[0.0]]))) for end in (np.min, np.max))
         # Pressures are measured from a datum, so that a small drop at a great depth keeps its digits.
         self.datum, self.pressure_range = (high + low) / 2, high - low
         self.load, self.source, self.lift, self.pressure_lift = spaces.boundary_data(self.datum)
-        force = as_cf((0,) * mesh.dim if flow.force is None else flow.force)
-        self.body_load = assemble_vector(V, force * V.TestFunction() * spaces.dx)
+        self.body_load = np.zeros(len(self.load)) if flow.force is None else spaces.load(as_cf(flow.force))
         self.load += self.body_load
         self.source += spaces.tested(0 if flow.source is None else flow.source)
         data = {"force or boundary pressure": self.load, "source": self.source, "inflow": self.lift}
@@ -96,8 +95,8 @@ class Equations:
 
     def resistance(self, u: Floats) -> Floats:
         """N(u) = (κ⁻¹u + F|u|^(r−2)u, v)."""
-        spaces, w = self.spaces, grid_function(V := self.spaces.velocity, u)
-        return assemble_vector(V, spaces.with_barriers(drag(self.flow, w) * V.TestFunction() * spaces.dx, w))
+        w = grid_function(self.spaces.velocity, u)
+        return self.spaces.load(drag(self.flow, w), through_barriers=w)
 
     def fastest(self, u: Floats) -> float:
         """The largest speed where F > 0, or anywhere if the problem is linear."""
