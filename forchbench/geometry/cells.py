@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,9 @@ class Cells:
     def __init__(self, points: Floats, cells: Ints) -> None:
         self.points = np.ascontiguousarray(points, dtype=float)
         self.dim = self.points.shape[1]
-        self.cells = (np.sort(cells, axis=1) if cells.shape[1] == self.dim + 1 else cells).astype(np.int32)
+        self.cells = cells.astype(np.int32)
+        if cells.shape[1] == self.dim + 1 and any((a > b).any() for a, b in pairwise(self.cells.T)):
+            self.cells.sort(axis=1)
 
     @property
     def shape(self) -> Shape:

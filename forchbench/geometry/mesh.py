@@ -123,12 +123,13 @@ class Mesh(Cells):
     def mapped(self, cells: Ints, points: Floats) -> Any:
         """Reference points, indexed (cell or 1, point, coordinate), as a flat array at which NGSolve
         evaluates."""
-        mapped = np.empty((len(cells), points.shape[1]), self.first_point.dtype)
-        mapped.view(np.uint8).reshape(-1, mapped.itemsize)[:] = self.first_point.view(np.uint8)
+        records = np.tile(self.first_point.view(np.uint8), points.shape[:2]).view(self.first_point.dtype)
         for axis, name in enumerate("xyz"[: self.dim]):
-            mapped[name] = points[..., axis]
-        mapped["nr"] = cells[:, None]
-        return mapped.ravel()
+            records[name] = points[..., axis]
+        if len(records) != len(cells):  # as bytes, which NumPy copies far faster than records
+            records = records.view(np.uint8).repeat(len(cells), axis=0).view(records.dtype)
+        records["nr"] = cells[:, None]
+        return records.ravel()
 
     def make_coarser(self) -> "Mesh | None":
         origin = self.origin and self.origin.halved()
