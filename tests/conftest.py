@@ -1,16 +1,33 @@
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 import forchbench
+from forchbench.krylov import sparse, vectors
+from forchbench.runtime import parallel
 from forchbench.sweeps.measure import Measurer
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
 def paper_rows():
     return forchbench.sweep()
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Small problems take the path of large ones: compiled loops, shared among threads."""
+    monkeypatch.setattr(sparse, "COMPILED_FROM", 0)
+    monkeypatch.setattr(vectors, "LONG", 100)
+    monkeypatch.setattr(parallel, "LEAST_PART", 4)
 
 
 @pytest.fixture

@@ -1,63 +1,146 @@
-"""Loops over the rows of a sparse matrix, compiled by Numba. Each releases Python's lock.
+"""Loops over long vectors and the rows of large matrices. Each takes one thread's part, first to last.
 
-Loading Numba takes most of a second, so `sparse` imports this only for large matrices.
+A matrix is given as (starts, columns, entries), with unsigned indices, which spare Numba a test for
+negative ones. `zeros` is a tuple as long as a block is wide. Numba compiles for each length, and keeps a
+block's values, as such tuples, in registers.
 """
 
 from typing import Any
 
-import numba
 import numpy as np
 
+from forchbench.runtime.jit import compiled, prefetch, with_item
 
-def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**options)(function)
+AHEAD = 400  # entries. Left to itself, the processor fetches too late: rows then take half as long again.
+index = np.uint64
 
 
-@_compiled
-def multiply(
-    first: int,
-    last: int,
-    starts: Any,
-    columns: Any,
-    entries: Any,
-    x: Any,
-    y: Any,
-    keep: float,
-    sign: float,
-    out: Any,
-) -> None:
-    """out = keep·y + sign·A x."""
-    for i in range(first, last):
-        total = 0.0
-        for k in range(starts[i], starts[i + 1]):
+@compiled
+def combine(first: int, last: int, a: float, x: Any, b: float, y: Any, out: Any) -> None:
+    for i in range(index(first), index(last)):
+        out[i] = a * x[i] + b * y[i]
+
+
+@compiled
+def multiply(first: int, last: int, matrix: Any, x: Any, adds: bool, out: Any) -> None:
+    starts, columns, entries = matrix
+    one = _one(starts)
+    for i in range(index(first), index(last)):
+        total, k, end = out[i] if adds else 0.0, index(starts[i]), starts[i + index(1)]
+        prefetch(entries, k + index(AHEAD))
+        prefetch(columns, k + index(AHEAD))
+        while k < end:
             total += entries[k] * x[columns[k]]
-        out[i] = keep * y[i] + sign * total if keep else sign * total
+            k += one
+        out[i] = total
 
 
-@_compiled
+@compiled
+def split(matrix: Any, upper: bool, diagonal: Any, triangle: Any) -> None:
+    """Copy out the diagonal and one strict triangle."""
+    (starts, columns, entries), count = matrix, index(0)
+    for i in range(index(len(diagonal))):
+        for k in range(starts[i], starts[i + index(1)]):
+            j = index(columns[k])
+            diagonal[i] += entries[k] if j == i else 0.0
+            triangle[1][count], triangle[2][count] = j, entries[k]
+            count += index(j > i if upper else j < i)
+        triangle[0][i + index(1)] = count
+
+
+@compiled
+def multiply_symmetric(
+    first: int, last: int, backward: bool, zeros: Any, diagonal: Any, triangle: Any, x: Any, out: Any
+) -> None:
+    """out = (D + T + Tᵀ) x within the part, in the direction in which T reaches only rows already done."""
+    starts, columns, entries = triangle
+    one = _one(starts)
+    low, count = index(first), index(last - first)
+    for step in range(count):
+        i = low + (count - index(1) - step if backward else step)
+        own, k, end = _get(x, i, zeros), index(starts[i]), starts[i + index(1)]
+        total = _add_product(zeros, diagonal, i, own, 1.0)
+        while k < end:
+            _fetch(columns, entries, k, zeros, backward)
+            j = index(columns[k])
+            if j - low < count:
+                total = _add_product(total, entries, k, _get(x, j, zeros), 1.0)
+                _put(out, j, _add_product(_get(out, j, zeros), entries, k, own, 1.0, True))
+            k += one
+        _put(out, i, total)
+
+
+@compiled
 def relax(
     first: int,
     last: int,
-    starts: Any,
-    columns: Any,
-    entries: Any,
-    jacobi: Any,
-    unit: float,
+    backward: bool,
+    zeros: Any,
+    inverses: Any,
+    triangle: Any,
     b: Any,
     x: Any,
-    old: Any,
-    backward: bool,
+    rest: Any,
+    sign: float,
 ) -> None:
-    """One Gauss–Seidel sweep over these rows, with `old` for the values of the other rows."""
-    low, count = np.uint32(first), np.uint32(last - first)
-    for step in range(first, last):
-        i = np.uint32(first + last - 1 - step if backward else step)
-        total = 0.0
-        for k in range(starts[i], starts[i + 1]):
-            j = columns[k]
-            total += entries[k] * (x[j] if np.uint32(j - low) < count else old[j])
-        x[i] += (b[i] - unit * total) * jacobi[i]
+    """Block Gauss–Seidel within the part: xᵢ = Dᵢ⁻¹(b + rest − T x)ᵢ, restᵢ *= sign, and rest −= xᵢTᵢ."""
+    starts, columns, entries = triangle
+    one = _one(starts)
+    low, count, width = index(first), index(last - first), index(len(zeros))
+    for step in range(count):
+        i = low + (count - index(1) - step if backward else step)
+        total, k, end = zeros, index(starts[i]), starts[i + index(1)]
+        for a in range(width):
+            total = with_item(total, a, b[i * width + a] + rest[i * width + a])
+            rest[i * width + a] *= sign
+        while k < end:
+            _fetch(columns, entries, k, zeros, backward)
+            j = index(columns[k])
+            if j - low < count:
+                total = _add_product(total, entries, k, _get(x, j, zeros), -1.0)
+            k += one
+        own, k = _add_product(zeros, inverses, i, total, 1.0), index(starts[i])
+        _put(x, i, own)
+        while k < end:
+            j = index(columns[k])
+            if j - low < count:
+                _put(rest, j, _add_product(_get(rest, j, zeros), entries, k, own, -1.0, True))
+            k += one
+
+
+@compiled
+def _get(vector: Any, i: int, zeros: Any) -> Any:
+    for a in range(len(zeros)):
+        zeros = with_item(zeros, a, vector[i * index(len(zeros)) + index(a)])
+    return zeros
+
+
+@compiled
+def _put(vector: Any, i: int, values: Any) -> None:
+    for a in range(len(values)):
+        vector[i * index(len(values)) + index(a)] = values[a]
+
+
+@compiled
+def _add_product(y: Any, blocks: Any, k: int, x: Any, sign: float, transposed: bool = False) -> Any:
+    """y + sign·(block k) x."""
+    width = len(x)
+    for a in range(width):
+        for m in range(width):
+            within = m * width + a if transposed else a * width + m
+            y = with_item(y, a, y[a] + sign * blocks[k * index(width * width) + index(within)] * x[m])
+    return y
+
+
+@compiled
+def _fetch(columns: Any, entries: Any, k: int, zeros: Any, backward: bool) -> None:
+    ahead = np.int64(k) + (-AHEAD if backward else AHEAD) // len(zeros)
+    prefetch(columns, ahead)
+    for line in range(0, len(zeros) ** 2, 8):
+        prefetch(entries, ahead * len(zeros) ** 2 + line)
+
+
+@compiled
+def _one(starts: Any) -> Any:
+    """A step of 1 that the compiler cannot foresee. It would unroll the loop, which slows short rows."""
+    return index(starts[0] + 1)  # the first row starts at 0

@@ -17,7 +17,7 @@ from forchbench.krylov.process import (
     norm,
 )
 from forchbench.krylov.result import STAGNATED, UNSOLVED, ZERO_RIGHT_HAND_SIDE, KrylovResult
-from forchbench.krylov.vectors import add_multiple
+from forchbench.krylov.vectors import add_multiple, combine
 from forchbench.runtime.arrays import Floats
 
 HOPELESS = 1e-8  # this far below its tolerance, more iterations will not make x acceptable
@@ -74,8 +74,8 @@ def _iterate(process: Iterator[Step], x: Floats, eta: float) -> Iterator[float]:
         pivot, first, second = rotations.column(step.alpha, step.beta)
         if pivot == 0:
             raise Breakdown("the matrix is singular and the right-hand side is outside its range")
-        w_old *= -second / pivot
-        w, w_old = add_multiple(add_multiple(w_old, -first / pivot, w), 1 / pivot, step.direction), w
+        combine(-second / pivot, w_old, -first / pivot, w, w_old)
+        w, w_old = add_multiple(w_old, 1 / pivot, step.direction), w
         add_multiple(x, rotations.c * eta, w)
         eta *= -rotations.s
         yield abs(eta)

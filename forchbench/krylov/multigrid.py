@@ -1,68 +1,90 @@
 """Symmetric multigrid cycles: Gauss–Seidel smoothing around corrections from subspaces."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from forchbench.krylov.direct import cholesky
-from forchbench.krylov.operators import Operator
-from forchbench.krylov.sparse import COMPILED_FROM, as_csr, rows_of
+from forchbench.krylov.operators import Apply, Operator
+from forchbench.krylov.smoothers import smoother_of
+from forchbench.krylov.sparse import Rows, as_csr, chain_product, is_large
 from forchbench.runtime.arrays import Floats, Sparse
 
 COARSEST = 500  # unknowns at which a factorisation is cheaper than another level
+MOST_LEVELS = 29
+
+
+class Subspace:
+    """An embedding, and a solver for the matrix on what it embeds."""
+
+    def __init__(
+        self, embedding: Sparse, solver: Operator, compiled: bool, transpose: Sparse | None = None
+    ) -> None:
+        self._up, self._solver = Rows(embedding, compiled), solver
+        self._down = Rows(embedding.T if transpose is None else transpose, compiled)
+
+    def correct(self, x: Floats, residual: Floats) -> None:
+        self._up.add_to(x, self._solver.matvec(self._down.times(residual)))
+
+
+def cycle(smoother: Any, subspaces: Sequence[Subspace]) -> Apply:
+    """Smooth, correct from each subspace in turn and back again, and smooth in reverse.
+
+    The result is symmetric, and positive definite if no solver overshoots its subspace twofold.
+    """
+    visits = [*subspaces, *subspaces[-2::-1]]
+
+    def apply(b: Floats) -> Floats:
+        x, residual = smoother.before(b := np.ascontiguousarray(b, float))
+        for turn, subspace in enumerate(visits):
+            subspace.correct(x, smoother.residual(b, x) if turn else residual)
+        smoother.after(b, x)
+        return x
+
+    return apply
 
 
 def corrected_smoother(
-    matrix: Sparse,
-    subspaces: Sequence[tuple[Sparse, Operator]] = (),
-    sweeps: int = 1,
-    rough: bool = False,
-    compiled: bool = False,
+    matrix: Sparse, subspaces: Sequence[tuple[Sparse, Operator]] = (), sweeps: int = 1
 ) -> Operator:
-    """Smooth forward, correct from each (embedding, solver) in turn and back again, smooth backward.
+    """The cycle for a matrix, and pairs of an embedding and a solver."""
+    compiled = is_large(matrix.nnz)
+    corrections = [Subspace(*pair, compiled) for pair in subspaces]
+    return Operator(matrix.shape[0], cycle(smoother_of(matrix, sweeps, compiled, False), corrections))
 
-    The result is symmetric, and positive definite if no solver overshoots its subspace twofold. A `rough`
-    cycle is faster on large matrices, but depends on the number of threads: it must decide no figure.
+
+def amg(matrix: Sparse, *, rough: bool = False, light: bool = False, compiled: bool = False) -> Operator:
+    """One V-cycle of Ruge–Stüben AMG for a positive definite matrix, with two sweeps each way.
+
+    A `rough` one sweeps once, and in threads: it depends on their number, and must decide no figure.
+    A `light` one has fewer coarse points, and simpler interpolation.
     """
-    compiled = compiled or matrix.nnz >= COMPILED_FROM
-    rows, size = rows_of(matrix, compiled, rough), matrix.shape[0]
-    visits = [(rows_of(E, compiled, rough), rows_of(E.T, compiled, rough), solver) for E, solver in subspaces]
-    visits, smooth = visits + visits[-2::-1], rows.smoother()
-
-    def cycle(b: Floats) -> Floats:
-        x, b = np.zeros(size), np.ascontiguousarray(b)
-        for sweep in range(sweeps):
-            smooth(x, b, sweep % 2 == 1)
-        for embedding, restriction, solver in visits:
-            embedding.add_to(x, solver.matvec(restriction.times(rows.residual(b, x))))
-        for sweep in range(sweeps, 2 * sweeps):
-            smooth(x, b, sweep % 2 == 1)
-        return x
-
-    return Operator(size, cycle)
-
-
-def amg(matrix: Sparse, *, light: bool = False, rough: bool = False) -> Operator:
-    """One V-cycle of Ruge–Stüben AMG for a positive definite matrix.
-
-    It smooths twice each way and coarsens with PyAMG's second pass; a `light` one does neither.
-    """
-    from pyamg import ruge_stuben_solver
-
     matrix, roots = as_csr(matrix.copy()), np.sqrt(abs(matrix.diagonal()))
     # Entries that are zero but for round-off would fill the coarse levels.
-    sizes = np.repeat(roots, np.diff(matrix.indptr)) * roots[matrix.indices]
-    matrix.data[abs(matrix.data) < 1e-14 * sizes] = 0
+    sizes = np.repeat(1e-14 * roots, np.diff(matrix.indptr)) * roots[matrix.indices]
+    matrix.data[abs(matrix.data) < sizes] = 0
     matrix.eliminate_zeros()
-    levels = ruge_stuben_solver(
-        matrix,
-        strength=("classical", {"norm": "min", "theta": 0.25}),  # a positive entry is never a strong one
-        CF=("RS", {"second_pass": not light}),
-        max_coarse=COARSEST,
-    ).levels
-    # PyAMG's own cycle spends more on checks and residual norms than on smoothing.
-    cycle = cholesky(levels[-1].A)
-    for level in reversed(levels[:-1]):
-        sweeps = 1 if light or rough else 2
-        cycle = corrected_smoother(level.A, [(level.P, cycle)], sweeps, rough, matrix.nnz >= COMPILED_FROM)
-    return cycle
+    compiled, levels = compiled or is_large(matrix.nnz), list[Any]()
+    # PyAMG's own loops would multiply on one core, and spend more on checks than on smoothing.
+    while matrix.shape[0] > COARSEST and len(levels) < MOST_LEVELS:
+        if (P := _interpolation(matrix, light)) is None:
+            break
+        levels.append((smoother_of(matrix, 1 if rough else 2, compiled, rough), P, R := as_csr(P.T)))
+        matrix = chain_product(R, matrix, P)
+    solver = cholesky(matrix)
+    for smoother, P, R in reversed(levels):
+        solver = Operator(P.shape[0], cycle(smoother, [Subspace(P, solver, compiled, R)]))
+    return solver
+
+
+def _interpolation(matrix: Sparse, light: bool) -> Sparse | None:
+    from pyamg.classical import interpolate, split
+    from pyamg.strength import classical_strength_of_connection
+
+    strong = classical_strength_of_connection(matrix, theta=0.25, norm="min")  # never a positive entry
+    coarse = split.RS(strong, second_pass=not light)
+    if coarse.all() or not coarse.any():
+        return None
+    method = interpolate.direct_interpolation if light else interpolate.classical_interpolation
+    return as_csr(method(matrix, strong, coarse))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forchbench.krylov.operators import Apply
-from forchbench.krylov.vectors import add_multiple, multiple
+from forchbench.krylov.vectors import add_multiple, dot, multiple
 from forchbench.runtime.arrays import Floats
 
 CONVERGED = "converged"
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 def norm(r: Floats, z: Floats) -> float:
     """‖r‖_P = √(rᵀz), given z = P r."""
-    square = float(r @ z)
+    square = dot(r, z)
     if not math.isfinite(square):
         raise Breakdown(NOT_FINITE)
     if square <= 0 and r.any():
@@ -42,15 +42,16 @@ def lanczos_process(A: Apply, P: Apply, r: Floats, z: Floats, project: Apply) ->
 
     Here z_k = P v_k, the v_k are orthonormal in the P inner product, and v_1 ∝ r, with z = P r.
     For a singular A, `project` maps onto its range. A returns a new array. The process ends when β is 0.
+    A step's vectors last until the next step.
     """
-    beta, previous = norm(r, z), np.zeros_like(r)
+    beta, v, previous, direction = norm(r, z), np.zeros_like(r), np.empty_like(r), np.empty_like(r)
     while beta > 0:
-        v, direction = multiple(1 / beta, r), multiple(1 / beta, z)
-        r = add_multiple(A(direction), -beta, previous)
-        alpha = float(r @ direction)
+        v, previous = multiple(1 / beta, r, previous), v
+        r = add_multiple(A(multiple(1 / beta, z, direction)), -beta, previous)
+        alpha = dot(r, direction)
         add_multiple(r, -alpha, v)
         z = P(r := project(r))
-        beta, previous = norm(r, z), v
+        beta = norm(r, z)
         yield Step(alpha, beta, direction, r)
 
 

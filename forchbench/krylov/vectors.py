@@ -1,26 +1,39 @@
-"""Updates of long vectors, in pieces that stay in cache and that threads share. No bit depends on either."""
+"""Sums and products of vectors. Threads share long ones, and no bit depends on their number."""
 
 import numpy as np
 
+from forchbench.krylov.sparse import loops
 from forchbench.runtime.arrays import Floats
-from forchbench.runtime.parallel import in_batches
+from forchbench.runtime.parallel import in_batches, in_parts
 
-PIECE = 65_536
-IN_PIECES_FROM = 8 * PIECE
+LONG = 380_000  # entries: the matrices of such vectors have loaded the compiled loops
+
+
+def combine(a: float, x: Floats, b: float, y: Floats, out: Floats) -> Floats:
+    """out = a x + b y."""
+    if len(out) < LONG:
+        return np.add(a * x, b * y, out=out)
+    in_parts(lambda *part: loops().combine(*part, a, x, b, y, out), len(out))
+    return out
 
 
 def add_multiple(y: Floats, a: float, x: Floats) -> Floats:
     """y += a x."""
-    if len(y) < IN_PIECES_FROM:
+    if len(y) < LONG:
         y += a * x
-    else:
-        in_batches(lambda piece: np.add(y[piece], a * x[piece], out=y[piece]), len(y), PIECE)
-    return y
+        return y
+    return combine(a, x, 1.0, y, y)
 
 
-def multiple(a: float, x: Floats) -> Floats:
-    if len(x) < IN_PIECES_FROM:
-        return a * x
-    y = np.empty(len(x))
-    in_batches(lambda piece: np.multiply(a, x[piece], out=y[piece]), len(x), 4 * PIECE)
-    return y
+def multiple(a: float, x: Floats, out: Floats) -> Floats:
+    """out = a x."""
+    if len(x) < LONG:
+        return np.multiply(a, x, out=out)
+    in_parts(lambda first, last: np.multiply(a, x[first:last], out=out[first:last]), len(x))
+    return out
+
+
+def dot(x: Floats, y: Floats) -> float:
+    if len(x) < 2 * LONG:
+        return float(x @ y)
+    return float(sum(in_batches(lambda piece: np.dot(x[piece], y[piece]), len(x), LONG)))

@@ -7,6 +7,8 @@ system for λ alone.
 
 import numpy as np
 
+from forchbench.krylov.dense import inverses
+from forchbench.nonlinear.facet_solver import FacetSolver
 from forchbench.nonlinear.facets import FacetSystem
 from forchbench.nonlinear.kernels import CellEquations
 from forchbench.nonlinear.steps import Step
@@ -22,10 +24,9 @@ class Hybrid:
     def __init__(self, equations: CellEquations) -> None:
         self._equations, reference = equations, equations.spaces.reference
         self._Z, self._R = np.linalg.svd(reference.B)[2][len(reference.B) :].T, np.linalg.pinv(reference.B)
-        self._tangent, self._facets = (
-            equations.tangent_in(np.hstack([self._Z, self._R])),
-            FacetSystem(equations),
-        )
+        self._tangent = equations.tangent_in(np.hstack([self._Z, self._R]))
+        self._facets = FacetSystem(equations)
+        self._solver = FacetSolver(self._facets)
         self._on_facets, (size, free) = reference.facet_dofs.ravel(), self._Z.shape
         self._compliance = np.empty((free, free, equations.cells))  # (ZᵀAZ)⁻¹
         self._coupling = np.empty((size, size - free, equations.cells))  # [Z R]ᵀ A R
@@ -57,38 +58,27 @@ class Hybrid:
             return Z @ y + R @ mass
 
         jumps = facets.jumps(lambda batch: solve_cells(batch)[self._on_facets])
-        multiplier = facets.solve(jumps, step.tolerance)
+        multiplier = self._solver(jumps, step.tolerance)
         # Where the two sides still disagree, the stiffer one is right.
         velocity = equations.assemble(lambda batch: self._shares[:, batch] * solve_cells(batch, multiplier))
         return velocity / self._diagonal * equations.spaces.free, pressure, self._diagonal
 
     def _eliminate(self, step: Step) -> None:
-        free, traces = self._Z.shape[1], self._Z[self._on_facets]
+        facets, free = self._facets, self._Z.shape[1]
+        traces = self._Z[self._on_facets] * facets.outward.repeat(facets.width)[:, None]
 
         def work(batch: slice) -> Floats:
             A, self._shares[:, batch] = self._tangent(step.state, step.slowest, batch)
             self._coupling[..., batch] = A[:, free:]
-            self._compliance[..., batch] = compliance = _inverses(A[:free, :free])
-            self._facets.store(
+            self._compliance[..., batch] = compliance = inverses(A[:free, :free])
+            facets.store(
                 traces @ (traces @ compliance.reshape(free, -1)).reshape(len(traces), free, -1), batch
             )
             return self._shares[:, batch]
 
         self._diagonal = self._equations.assemble(work, signed=False)
-        self._facets.renew(self._shares)
+        self._solver.renew(self._shares)
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("ijc,jc->ic", matrices, vectors)
-
-
-def _inverses(matrices: Floats) -> Floats:
-    """Gauss–Jordan on all the positive definite matrices at once: LAPACK is slow on such small ones."""
-    work, update = matrices.copy(), np.empty_like(matrices[0])
-    for k in range(len(work)):
-        factors = work[:, k].copy()
-        work[:, k], work[k, k] = 0, 1
-        work[k] /= factors[k]
-        for i in (*range(k), *range(k + 1, len(work))):
-            work[i] -= np.multiply(factors[i], work[k], out=update)
-    return work

@@ -1,11 +1,10 @@
 """Threads within one solve."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import partial
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -76,32 +75,36 @@ def batches(count: int, size: int = BATCH) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _in_threads(tasks: list[Callable[[], Any]]) -> list[Any]:
-    """This thread takes the first task."""
-    waiting = [_pool.get().submit(task) for task in tasks[1:]]
+def in_threads(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """Each item in a thread of its own. This thread takes the first."""
+    waiting = [_pool.get().submit(copy_context().run, work, item) for item in items[1:]]
     try:
-        return [tasks[0](), *(task.result() for task in waiting)]
+        return [work(items[0]), *(task.result() for task in waiting)]
     finally:
         wait(waiting)
 
 
 def in_batches(work: Callable[[slice], Any], count: int, size: int = BATCH) -> list[Any]:
     """Apply `work` to each batch of range(count). NumPy releases the GIL, so threads help."""
-    parts = batches(count, size)
-    if (threads := min(_threads.get(), len(parts))) <= 1:
-        return [work(batch) for batch in parts]
-    results, turns = list[Any](parts), iter(enumerate(parts))
+    pieces = batches(count, size)
+    if (threads := min(_threads.get(), len(pieces))) <= 1:
+        return [work(batch) for batch in pieces]
+    results, turns = list[Any](pieces), iter(enumerate(pieces))
 
     def take_turns() -> None:
         _threads.set(1)
         for index, batch in turns:
             results[index] = work(batch)
 
-    _in_threads([partial(copy_context().run, take_turns) for _ in range(threads)])
+    in_threads(lambda _: copy_context().run(take_turns), range(threads))
     return results
 
 
-def in_parts(work: Callable[[int, int], Any], count: int) -> None:
-    """Give each thread one part of range(count), as (first, last)."""
+def parts(count: int) -> list[tuple[int, int]]:
+    """One part of range(count) for each thread, as (first, last)."""
     threads = max(min(_threads.get(), count // LEAST_PART), 1)
-    _in_threads([partial(work, count * k // threads, count * (k + 1) // threads) for k in range(threads)])
+    return [(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
+
+
+def in_parts(work: Callable[[int, int], Any], count: int) -> None:
+    in_threads(lambda part: work(*part), parts(count))

@@ -3,6 +3,7 @@
 import meshio
 import numpy as np
 import pytest
+from meshes import raw_box
 from ngsolve import CF, Integrate, Norm, cos, exp, sin, x, y, z
 from support import ONE_CELL
 
@@ -13,23 +14,8 @@ from forchbench.flow.formulations import discretise
 from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.raw_mesh import RawMesh
 from forchbench.geometry.refinement import refine
-from forchbench.nonlinear import facets
+from forchbench.nonlinear import facet_solver
 from forchbench.plugins.registry import Registry
-
-
-def raw_box(dim, n, shuffled=False, bend=0.2):
-    box, rng = Mesh.box([1] * dim, [n] * dim, split=False), np.random.default_rng(0)
-    points = box.points + rng.uniform(-bend, bend, box.points.shape) / n * (box.points % 1 > 0)
-    number = rng.permutation(len(points)) if shuffled else np.arange(len(points))
-    cells = box.cells.copy()
-    if shuffled:  # mirror every other cell
-        cells[::2] = cells[::2][:, [1, 0, 3, 2, 5, 4, 7, 6][: 2**dim]]
-    sides = [
-        (dim - 1, [k], number[box.side_vertices(box.outer[at])])
-        for k, at in enumerate(box.boundaries.values())
-    ]
-    names = {(dim - 1, k): name for k, name in enumerate(box.boundaries)}
-    return RawMesh(points[np.argsort(number)], [(dim, [], number[cells]), *sides], names)
 
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 0), (2, 2), (3, 0), (3, 1)])
@@ -49,7 +35,7 @@ def test_the_fast_and_the_general_path_agree_whatever_the_numbering(dim, degree,
     expected = solved(False, linear_solver="direct")
     assert expected[0] == pytest.approx(1)
     for iterative in (10**6, 1):
-        monkeypatch.setitem(facets.ITERATIVE_FROM, dim, iterative)
+        monkeypatch.setitem(facet_solver.ITERATIVE_FROM, dim, iterative)
         assert [solved(False), solved(True)] == [pytest.approx(expected, rel=1e-8)] * 2
 
 

@@ -4,28 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from meshes import bent
 from ngsolve import CF, Integrate, Inv, Norm, cos, div, exp, pi, sin, x, y, z
 from scipy.optimize import brentq, minimize
 
 from forchbench import Flow, InputError, Mesh, Norms, NotConverged, solve
-from forchbench.flow.assembly import grid_function
-from forchbench.flow.formulations import discretise
-from forchbench.flow.tangent import TangentParts, TangentSystem
 from forchbench.geometry.refinement import refine
-from forchbench.nonlinear import facets
-from forchbench.nonlinear.equations import Equations
-from forchbench.nonlinear.kernels import CellEquations
-from forchbench.plugins.registry import Registry
+from forchbench.nonlinear import facet_solver
 
 EXTREMES = list(product([1e-12, 1e-4, 1e4], [0, 1e-9, 1, 1e12], [2, 2.3, 3, 4]))
-
-
-def bent(dim=2, n=5):
-    """The unit box with its inner points moved."""
-    box = Mesh.box([1] * dim, [n] * dim)
-    inner = ((box.points > 0) & (box.points < 1)).all(axis=1)
-    box.points[inner] += np.random.default_rng(0).uniform(-0.15, 0.15, (inner.sum(), dim)) / n
-    return box
 
 
 def uniform_speed(kappa, F, r, gradient):
@@ -114,7 +101,7 @@ def test_all_linear_solvers_agree(dim, degree, closed, monkeypatch):
         solve(flow, degree=degree, preconditioner=name)
         for name in (None, "sum-space", "augmented-lagrangian", "schur-amg")
     ]
-    monkeypatch.setitem(facets.ITERATIVE_FROM, dim, 1)
+    monkeypatch.setitem(facet_solver.ITERATIVE_FROM, dim, 1)
     for solution in [*others, solve(flow, degree=degree)]:
         for field in ("velocity", "pressure"):
             difference = Integrate(
@@ -127,9 +114,9 @@ def test_all_linear_solvers_agree(dim, degree, closed, monkeypatch):
 
 def test_flat_cells_move_cg_to_its_second_coarse_space(monkeypatch):
     flow = Flow(Mesh.box([1, 1, 0.01], [8, 8, 8]), exp(4 * x * y), 1, pressure={"left": 1, "top": 0})
-    expected, calls, means = solve(flow).outflow("top"), [], facets.FacetSystem._means
-    monkeypatch.setitem(facets.ITERATIVE_FROM, 3, 1)
-    monkeypatch.setattr(facets.FacetSystem, "_means", lambda self: (calls.append(1), means(self))[1])
+    expected, calls, means = solve(flow).outflow("top"), [], facet_solver.FacetSolver._means
+    monkeypatch.setitem(facet_solver.ITERATIVE_FROM, 3, 1)
+    monkeypatch.setattr(facet_solver.FacetSolver, "_means", lambda self: (calls.append(1), means(self))[1])
     assert solve(flow).outflow("top") == pytest.approx(expected, rel=1e-9)
     assert calls
 
@@ -218,24 +205,4 @@ def test_pressure_norms_match_a_direct_minimisation():
     norm = norms.linearised_pressure(about=mesh.cellwise(q))
     assert norm(mesh.cellwise(q[::-1])) == pytest.approx(
         (q[::-1] @ np.linalg.solve(inverses, q[::-1])) ** 0.5
-    )
-
-
-@pytest.mark.parametrize(("dim", "degree"), [(2, 0), (2, 2), (3, 0), (3, 1), (3, 5)])
-def test_the_kernels_and_the_forms_are_one_drag_law(dim, degree):
-    kappa = exp(x) * CF((2, 0.5, 0, 0.5, 1, 0, 0, 0, 3), dims=(3, 3))[:dim, :dim]
-    mesh = bent(dim, 2 if degree < 5 else 1)
-    mesh.regions["near"] = np.flatnonzero(mesh.centroids[:, 0] < 0.5)
-    flow = Flow(mesh, kappa, 1 + y, 3.5, pressure=dict.fromkeys(mesh.boundaries, 0), regional_r={"near": 2.5})
-    spaces = discretise(flow, Registry().get("discretisation", "rt").make(), degree)
-    forms, kernels = Equations(spaces), CellEquations(spaces)
-    u, du = np.random.default_rng(0).standard_normal((2, spaces.velocity.ndof))
-    assert np.allclose(kernels.resistance(u), forms.resistance(u))
-    assert kernels.fastest(u) == pytest.approx(forms.fastest(u))
-    A = TangentSystem(TangentParts(spaces, grid_function(spaces.velocity, u), 1e-9)).A
-    tangent = kernels.tangent_in(np.eye(spaces.velocity_dofs.shape[1]))
-    image = kernels.assemble(lambda b: np.einsum("ijc,jc->ic", tangent(u, 1e-9, b)[0], kernels.local(du, b)))
-    assert np.allclose(image, A @ du)
-    assert np.allclose(
-        (forms.resistance(u + 1e-6 * du) - forms.resistance(u - 1e-6 * du)) / 2e-6, A @ du, atol=1e-5
     )

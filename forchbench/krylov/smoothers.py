@@ -1,0 +1,103 @@
+"""Gauss–Seidel sweeps for a multigrid cycle: forward and backward in turn, and as many after as before."""
+
+import numpy as np
+
+from forchbench.krylov.dense import inverses
+from forchbench.krylov.sparse import arrays_of, as_csr, loops
+from forchbench.krylov.symmetric import Symmetric
+from forchbench.krylov.vectors import combine, dot
+from forchbench.runtime.arrays import Floats, Sparse
+from forchbench.runtime.parallel import in_batches, in_threads
+
+
+class Smoother:
+    """PyAMG's sweeps."""
+
+    def __init__(self, matrix: Sparse, sweeps: int) -> None:
+        from pyamg.amg_core import gauss_seidel
+
+        self._matrix, self._sweeps, self._relax = as_csr(matrix), sweeps, gauss_seidel
+        if not self._matrix.has_canonical_format:  # PyAMG takes only one of a row's diagonal entries
+            self._matrix = self._matrix.copy()
+            self._matrix.sum_duplicates()
+
+    def before(self, b: Floats) -> tuple[Floats, Floats]:
+        """x, smoothed from 0, and its residual."""
+        self._smooth(x := np.zeros(len(b)), b, range(self._sweeps))
+        return x, self.residual(b, x)
+
+    def after(self, b: Floats, x: Floats) -> None:
+        self._smooth(x, b, range(self._sweeps, 2 * self._sweeps))
+
+    def residual(self, b: Floats, x: Floats) -> Floats:
+        return b - self._matrix @ x
+
+    def _smooth(self, x: Floats, b: Floats, turns: range) -> None:
+        matrix, ways = self._matrix, [(0, len(x), 1), (len(x) - 1, -1, -1)]
+        for turn in turns:
+            self._relax(matrix.indptr, matrix.indices, matrix.data, x, b, *ways[turn % 2])
+
+
+class CompiledSmoother:
+    """The same sweeps on one triangle T, which is the upper one if their number is even.
+
+    What Tᵀ would take from each row is handed on in `rest`. A sweep that runs against T, and meets old values
+    in it, fills `rest` in time for each row. The next one, along T, uses it again and leaves the residual.
+    A shared matrix gets a single sweep, in which each thread sees the others' old values.
+    """
+
+    def __init__(self, matrix: Symmetric, sweeps: int) -> None:
+        self._matrix, self._sweeps, self._triangle = matrix, sweeps, arrays_of(matrix.triangle)
+        self._inverses, self._rest = np.empty_like(matrix.diagonal), np.empty(matrix.shape[0])
+
+        def invert(blocks: slice) -> None:
+            self._inverses[blocks] = inverses(matrix.diagonal[blocks].T).T
+
+        in_batches(invert, len(matrix.diagonal), 100_000 // matrix.diagonal[0].size + 1)
+
+    def before(self, b: Floats) -> tuple[Floats, Floats]:
+        """The residual lasts until the next call."""
+        x = np.zeros(len(b)) if self._matrix.upper else np.empty(len(b))
+        unknowns, couplings = self._matrix.seam
+        self._smooth(x, b, range(self._sweeps))
+        self._rest[unknowns] -= couplings @ x[unknowns]
+        return x, self._rest
+
+    def after(self, b: Floats, x: Floats) -> None:
+        unknowns, couplings = self._matrix.seam
+        self._smooth(x, b, range(self._sweeps, 2 * self._sweeps), -(couplings @ x[unknowns]))
+
+    def residual(self, b: Floats, x: Floats) -> Floats:
+        image = self._matrix.times(x)
+        return combine(1.0, b, -1.0, image, image)
+
+    def _smooth(self, x: Floats, b: Floats, turns: range, across: Floats | float = 0.0) -> None:
+        for turn in turns:
+            backward = turn % 2 == 1
+            if turn == 0 or backward != self._matrix.upper:
+                self._rest.fill(0)
+                self._rest[self._matrix.seam[0]] = across
+            self._sweep(x, b, backward)
+
+    def _sweep(self, x: Floats, b: Floats, backward: bool) -> None:
+        matrix, relax = self._matrix, loops().relax
+        arrays = matrix.zeros, self._inverses.reshape(-1), self._triangle, b, x, self._rest
+        sign = -1.0 if backward == matrix.upper else 1.0
+        in_threads(lambda part: relax(*part, backward, *arrays, sign), matrix.parts)
+
+
+def smoother_of(
+    matrix: Sparse | Symmetric, sweeps: int, compiled: bool, shared: bool
+) -> Smoother | CompiledSmoother:
+    """Only our own matrices are `shared`; they are symmetric, and get one sweep."""
+    if compiled and not isinstance(matrix, Symmetric) and (shared or _is_symmetric(matrix)):
+        matrix = Symmetric.of(as_csr(matrix), upper=sweeps % 2 == 0, shared=shared)
+    if compiled and isinstance(matrix, Symmetric):
+        return CompiledSmoother(matrix, sweeps)
+    return Smoother(matrix.tocsr(), sweeps)
+
+
+def _is_symmetric(matrix: Sparse) -> bool:
+    """Reading one triangle would hide it from the checks of a plugin that is not."""
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, matrix.shape[0])) / np.sqrt(abs(matrix.diagonal()))
+    return abs(dot(x, matrix @ y) - dot(y, matrix @ x)) <= 1e-11 * len(x) ** 0.5
