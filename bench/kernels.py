@@ -1,5 +1,6 @@
 """pytest-benchmark timings of the kernels: `make kernels`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ def test_newton_tangent(benchmark: Any, degree: int) -> None:
         discretise(EXAMPLE_1["flow"](8), Registry().get("discretisation", "rt").make(), degree)
     )
     tangent = equations.tangent_in(np.eye(equations.cell_dofs.shape[1]))
-    assert np.isfinite(benchmark(tangent, equations.lift, 1.0, slice(None))[0]).all()
+    assert np.isfinite(benchmark(equations.each, partial(tangent, equations.lift, 1.0))[0][0]).all()
 
 
 def test_reading_columns(benchmark: Any) -> None:

@@ -35,13 +35,19 @@ class Equations:
         # Pressures are measured from a datum, so that a small drop at a great depth keeps its digits.
         self.datum, self.pressure_range = (high + low) / 2, high - low
         self.load, self.source, self.lift, self.pressure_lift = spaces.boundary_data(self.datum)
-        self.body_load = np.zeros(len(self.load)) if flow.force is None else spaces.load(as_cf(flow.force))
+        self.body_load, source = self._volume_loads()
         self.load += self.body_load
-        self.source += spaces.tested(0 if flow.source is None else flow.source)
+        self.source += source
         data = {"force or boundary pressure": self.load, "source": self.source, "inflow": self.lift}
         for name, vector in data.items():
             if not np.isfinite(vector).all():
                 raise InputError(f"the {name} is NaN or infinite somewhere")
+
+    def _volume_loads(self) -> tuple[Floats, Floats]:
+        """(f, v) and (g, q)."""
+        spaces, force, source = self.spaces, self.flow.force, self.flow.source
+        load = np.zeros(len(self.load)) if force is None else spaces.load(as_cf(force))
+        return load, spaces.tested(0 if source is None else source)
 
     @property
     def supplies(self) -> Floats:
@@ -91,7 +97,7 @@ class Equations:
 
     def gather(self, local: Floats) -> Any:
         """Add the cells' contributions to each velocity DoF."""
-        return np.bincount(self._dofs, local.ravel(), len(self.load))
+        return np.bincount(self._dofs, local.ravel(), len(self.spaces.free))
 
     def resistance(self, u: Floats) -> Floats:
         """N(u) = (κ⁻¹u + F|u|^(r−2)u, v)."""

@@ -64,11 +64,11 @@ class Hybrid:
         return velocity / self._diagonal * equations.spaces.free, pressure, self._diagonal
 
     def _eliminate(self, step: Step) -> None:
-        facets, free = self._facets, self._Z.shape[1]
+        facets, free, state = self._facets, self._Z.shape[1], step.state if step.state.any() else None
         traces = self._Z[self._on_facets] * facets.outward.repeat(facets.width)[:, None]
 
         def work(batch: slice) -> Floats:
-            A, self._shares[:, batch] = self._tangent(step.state, step.slowest, batch)
+            A, self._shares[:, batch] = self._tangent(state, step.slowest, batch)
             self._coupling[..., batch] = A[:, free:]
             self._compliance[..., batch] = compliance = inverses(A[:free, :free])
             facets.store(

@@ -5,21 +5,25 @@ The cell is the last axis of every array, so that NumPy's inner loops are long.
 
 from collections.abc import Callable
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+from ngsolve import CF
 
-from forchbench.flow.coefficients import by_cell, sample
+from forchbench.flow.coefficients import as_cf, by_cell, sample
 from forchbench.flow.dual import DualSpaces
 from forchbench.flow.spaces import Spaces
 from forchbench.geometry.cells import determinant, inverse
+from forchbench.krylov.sparse import is_large
 from forchbench.nonlinear.equations import Equations
+from forchbench.nonlinear.points import Medium, forces, tensors
 from forchbench.runtime.arrays import Floats
-from forchbench.runtime.parallel import in_batches
+from forchbench.runtime.parallel import batches, in_batches, ngsolve_threads
 
 LARGEST_TABLE = 2_000_000  # entries; at high degree, products of basis functions are not tabulated
 IN_CACHE = 60_000  # values of one field at a batch's quadrature points
-Tangent = Callable[[Floats, float, slice], tuple[Floats, Floats]]
+Tangent = Callable[[Floats | None, float, slice], tuple[Floats, Floats]]
 
 
 def has_kernels(spaces: Spaces) -> bool:
@@ -37,19 +41,20 @@ class CellEquations(Equations):
     spaces: DualSpaces
 
     def __init__(self, spaces: Any) -> None:
-        super().__init__(spaces)
-        mesh, reference = spaces.mesh, spaces.reference
+        self.spaces, mesh, reference = spaces, spaces.mesh, spaces.reference
         self.cell_dofs, self.cells = spaces.velocity_dofs, len(mesh.cells)
         self.orientation, self._basis = np.sign(mesh.determinants), reference.velocity
         self._signs = None  # of each cell's basis functions against the reference's
         if not mesh.has_one_pattern:
-            entries = self.B[spaces.pressure_dofs.repeat(self.cell_dofs.shape[1]), self.cell_dofs.ravel()]
+            entries = spaces.B[spaces.pressure_dofs.repeat(self.cell_dofs.shape[1]), self.cell_dofs.ravel()]
             self._signs = np.sign(entries.reshape(self.cell_dofs.shape) * reference.B).T * self.orientation
-        self._values = np.ascontiguousarray(self._basis.reshape(len(self._basis), -1).T)
-        self._tests = (self._basis * reference.weights).reshape(len(self._basis), -1)
-        self._pairs = list(zip(*np.triu_indices(mesh.dim), strict=True))  # of a symmetric tensor's indices
-        self._r, self._has_inertia = self.flow.indices, self.has_inertia
+        self._values = np.ascontiguousarray(self._basis.transpose(1, 2, 0))
+        self._tests, self._r = np.ascontiguousarray(self._basis * reference.weights), spaces.flow.indices
         self._batch = max(IN_CACHE // len(spaces.points), 64)
+        super().__init__(spaces)
+        self._compiled: Any = None
+        if is_large(self.cell_dofs.size * len(self._basis)):
+            self._compiled = import_module("forchbench.nonlinear.compiled")
         self._barriers = None
         if (barriers := self.flow.barriers()) is not None:
             areas = mesh.measures(mesh.cells[:, mesh.shape.facets].reshape(barriers.size, -1)).reshape(
@@ -68,12 +73,30 @@ class CellEquations(Equations):
                 else inverse(kappa.reshape(mesh.dim, mesh.dim, *kappa.shape[1:]))
             )
 
-        self._resistivity = np.concatenate(self.each(invert), axis=-1)
-        self._kept = list[Floats]()
-        if mesh.is_affine and (len(points) == 1 or len(self._resistivity) == 1):
-            self._kept = [
-                np.concatenate(parts, axis=-1) for parts in zip(*self.each(self._geometry), strict=True)
-            ]
+        self._resistivities = self.each(invert)
+        self._media = list[Medium]()
+        if mesh.is_affine and (len(points) == 1 or len(self._resistivities[0]) == 1):
+            self._media = self.each(self._medium)
+
+    def _volume_loads(self) -> tuple[Floats, Floats]:
+        """From one evaluation of both, since they often share their costly terms."""
+        spaces, mesh, force, source = self.spaces, self.spaces.mesh, self.flow.force, self.flow.source
+        if force is None or not mesh.is_affine:
+            return super()._volume_loads()
+        data = CF((as_cf(force), as_cf(0 if source is None else source))).Compile()
+        reference, loads = spaces.reference, np.empty(self.cell_dofs.shape)
+        tests, sources = self._tests.reshape(-1, len(spaces.points)), np.empty(spaces.pressure_dofs.shape)
+        with ngsolve_threads(self.cells):
+            for batch in batches(self.cells, self._batch):
+                values = sample(data, mesh, spaces.points, batch).T.copy()
+                moments = (tests @ values[:-1]).reshape(mesh.dim, *self._tests.shape[:2], -1)
+                local = np.einsum(
+                    "ijc,imjc->mc", mesh.jacobians_at(mesh.shape.centre, batch)[:, :, 0], moments
+                )
+                signs = 1 if self._signs is None else self._signs[:, batch]
+                loads[batch] = (local * self.orientation[batch] * signs).T
+                sources[batch] = values[-1].T @ (reference.pressure * reference.weights).T
+        return self.gather(loads), spaces.from_cells(sources * abs(mesh.determinants)[:, None])
 
     def each(self, work: Callable[[slice], Any]) -> list[Any]:
         return in_batches(work, self.cells, self._batch)
@@ -97,32 +120,21 @@ class CellEquations(Equations):
 
     @cached_property
     def darcy_resistance(self) -> Floats:
-        return np.einsum("iiqc->qc", self._resistivity).mean(axis=0) / len(self._resistivity)
+        return np.concatenate([np.einsum("iiqc->qc", K).mean(axis=0) / len(K) for K in self._resistivities])
 
-    def _geometry(self, batch: slice) -> list[Floats]:
-        """The metric JᵀJ/det², |det|, and for a tensor κ, κ⁻¹|det| pulled back in the same way."""
-        if self._kept:
-            return [array[..., batch] for array in self._kept]
-        mesh = self.spaces.mesh
+    def _medium(self, batch: slice) -> Medium:
+        if self._media:
+            return self._media[batch.start // self._batch]
+        mesh, darcy = self.spaces.mesh, self._resistivities[batch.start // self._batch]
         J = mesh.jacobians_at(mesh.shape.centre if mesh.is_affine else self.spaces.points, batch)
-        piola = J / (det := determinant(J))
-        found = [np.einsum("ki...,kj...->ij...", piola, piola), abs(det)]
-        if len(self._resistivity) > 1:
-            forces = np.einsum("kl...,lj...->kj...", self._resistivity[..., batch], piola)
-            found.append(np.einsum("ki...,kj...->ij...", piola, forces) * abs(det))
-        return found
-
-    def _velocities(self, u: Floats, metric: Floats, batch: slice) -> tuple[Floats, Floats, Floats]:
-        """At the quadrature points: the pull-back of u as a vector and as a covector, and |u|²."""
-        vector = (self._values @ self.local(u, batch)).reshape(len(metric), -1, metric.shape[-1])
-        covector = np.einsum("ij...,j...->i...", metric, vector)
-        square = np.einsum("iqc,iqc->qc", covector, vector)
-        return vector, covector, np.abs(square, out=square)
-
-    def _drag(self, square: Floats, batch: slice) -> tuple[Floats, Any]:
-        """F|u|^(r−2), and r."""
-        r = self._r[batch] if np.ndim(self._r) else self._r
-        return self.forchheimer[:, batch] * square ** (r / 2 - 1), r
+        piola, volumes = J / (det := determinant(J)), abs(det)
+        if len(darcy) > 1:
+            darcy = np.einsum("ki...,kj...->ij...", piola, np.einsum("kl...,lj...->kj...", darcy, piola))
+        metric, r = (
+            np.einsum("ki...,kj...->ij...", piola, piola),
+            self._r[batch] if np.ndim(self._r) else self._r,
+        )
+        return Medium(metric, darcy * volumes, self.forchheimer[:, batch] * volumes, r)
 
     def fastest(self, u: Floats) -> float:
         if self._fastest[0] is not u:
@@ -135,15 +147,13 @@ class CellEquations(Equations):
         squares = [0.0]
 
         def work(batch: slice) -> Floats:
-            metric, volumes, *darcy = self._geometry(batch)
-            vector, force, square = self._velocities(u, metric, batch)
-            counted = self.linear or (self.forchheimer[:, batch] > 0)
-            squares.append(square.max() if np.all(counted) else square.max(where=counted, initial=0))
-            drag = self._drag(square, batch)[0] if self._has_inertia else 0.0
-            force *= (drag if darcy else drag + self._resistivity[0, 0, :, batch]) * volumes
-            if darcy:
-                force += np.einsum("ij...,j...->i...", darcy[0], vector)
-            local = self._tests @ force.reshape(len(self._values), -1)
+            at_points = self._medium(batch), self._values, self.local(u, batch), self.linear
+            if self._compiled:
+                local, largest = self._compiled.integrals(self._tests, *at_points)
+            else:
+                force, largest = forces(*at_points)
+                local = _summed(self._tests, force)
+            squares.append(largest)
             if self._barriers is not None:
                 masses = self.spaces.reference.facet_masses
                 local += np.einsum("fmc,fc->mc", masses @ self.local(u, batch), self._barriers[:, batch])
@@ -153,30 +163,13 @@ class CellEquations(Equations):
         self._fastest = u, max(squares) ** 0.5
         return result
 
-    def _tensor(self, u: Floats, slowest: float, batch: slice) -> Floats:
-        """W|det| on the reference cell, indexed (pair, point or 1, cell)."""
-        metric, volumes, *darcy = self._geometry(batch)
-        scalar, along = 0.0 if darcy else self._resistivity[0, 0, :, batch] * volumes, None
-        if self._has_inertia:
-            _, covector, square = self._velocities(u, metric, batch)
-            drag, r = self._drag(np.maximum(square, slowest**2, out=square), batch)
-            drag *= volumes
-            scalar, along = scalar + drag, covector * ((r - 2) * drag / square)
-        shape = np.broadcast_shapes(
-            np.shape(scalar), metric.shape[2:], *(tensor.shape[2:] for tensor in darcy)
-        )
-        tensor = np.empty((len(self._pairs), *shape))
-        for entry, (i, j) in zip(tensor, self._pairs, strict=True):
-            np.multiply(scalar, metric[i, j], out=entry)
-            if darcy:
-                entry += darcy[0][i, j]
-            if along is not None:
-                entry += along[i] * covector[j]
-        return tensor
-
     def tangent_in(self, T: Floats) -> Tangent:
-        """The function that gives a batch's TᵀAT and diag A, where |u| counts as at least `slowest` > 0."""
+        """The function that gives a batch's TᵀAT and diag A, where |u| counts as at least `slowest` > 0.
+
+        None stands for u = 0.
+        """
         basis, weights, size = self._basis, self.spaces.reference.weights, len(T)
+        pairs = list(zip(*np.triu_indices(basis.shape[1]), strict=True))  # of a symmetric tensor's indices
         rows, columns = np.triu_indices(size)
         position = np.empty((size, size), int)
         position[rows, columns] = position[columns, rows] = np.arange(len(rows))
@@ -189,27 +182,35 @@ class CellEquations(Equations):
 
         barriers, table = packed(self.spaces.reference.facet_masses), None
         if basis.size * size < LARGEST_TABLE:
-            products = [np.einsum("mq,nq,q->qmn", basis[:, i], basis[:, j], weights) for i, j in self._pairs]
-            table = np.stack(
-                [packed(m + m.mT * (i != j)) for m, (i, j) in zip(products, self._pairs, strict=True)], 1
-            )
-            tables = {len(weights): table.reshape(len(table), -1), 1: table.sum(axis=2)}
+            products = [np.einsum("mq,nq,q->qmn", basis[:, i], basis[:, j], weights) for i, j in pairs]
+            terms = [packed(m + m.mT * (i != j)) for m, (i, j) in zip(products, pairs, strict=True)]
+            table = np.ascontiguousarray(np.stack(terms, 1))
 
-        def tangent(u: Floats, slowest: float, batch: slice) -> tuple[Floats, Floats]:
-            tensor = self._tensor(u, slowest, batch)
+        def matrix(tensor: Floats) -> Floats:
+            """One cell's, without a table."""
+            full = np.empty((basis.shape[1], *basis.shape[1:]))
+            for entry, (i, j) in zip(tensor, pairs, strict=True):
+                full[i, j] = full[j, i] = entry
+            return _summed(self._tests, np.einsum("miq,ijq->jqm", basis, full))
+
+        def tangent(u: Floats | None, slowest: float, batch: slice) -> tuple[Floats, Floats]:
+            local = self.local(u, batch) if u is not None and self.has_inertia else None
+            at_points = self._medium(batch), self._values, local
             if table is None:
-                entries = np.column_stack([packed(self._matrix(cell)) for cell in np.moveaxis(tensor, -1, 0)])
+                cells = np.moveaxis(tensors(*at_points, slowest), -1, 0)
+                entries = np.column_stack([packed(matrix(cell)) for cell in cells])
+            elif self._compiled and local is not None:
+                entries = self._compiled.integrals(table, *at_points, self.linear, slowest)[0]
             else:
-                entries = tables[tensor.shape[1]] @ tensor.reshape(-1, tensor.shape[2])
+                entries = _summed(table, tensors(*at_points, slowest))
             if self._barriers is not None:
                 entries += barriers @ self._barriers[:, batch]
             return entries[position], entries[len(rows) :]
 
         return tangent
 
-    def _matrix(self, tensor: Floats) -> Floats:
-        """One cell's, without a table."""
-        full = np.empty((self._basis.shape[1], *self._basis.shape[1:]))
-        for entry, (i, j) in zip(tensor, self._pairs, strict=True):
-            full[i, j] = full[j, i] = entry
-        return np.einsum("miq,ijq->mjq", self._basis, full).reshape(len(self._basis), -1) @ self._tests.T
+
+def _summed(table: Floats, terms: Floats) -> Floats:
+    """Over terms and points, which are the table's last two axes and the first two of `terms`."""
+    table = table if terms.shape[1] > 1 else table.sum(axis=2)
+    return table.reshape(len(table), -1) @ terms.reshape(-1, terms.shape[2])
