@@ -88,6 +88,8 @@ def newton(
     state, slowest = rest, _typical_speed(equations)
     loosest, fastest, kept = LOOSEST, slowest, False
     forcing = loosest * (tolerance if equations.linear or may_rest else 1)
+    if equations.linear:  # the first residual has the whole pressure drop across one cell
+        forcing /= len(equations.spaces.mesh.cells) ** (1 / equations.spaces.mesh.dim)
     while len(history) < max_steps:
         step = Step(
             state, slowest, fastest, iterate.momentum, iterate.mass, inner(history) if inner else forcing
@@ -135,7 +137,7 @@ def _search(old: Iterate, du: Floats, dp: Floats) -> Iterate:
     new = Iterate(equations, old.u + du, old.p + dp)
     # The rise of the slope grows like a power of t, so the secant method runs on logarithms.
     needed, rise = (new.drive - old.resistance) @ du, (new.resistance - old.resistance) @ du
-    t, power, resistance = 1.0, 1.0, new.resistance
+    t, power, u, resistance = 1.0, 1.0, new.u, new.resistance
     if not new.exceeds_noise(needed, du):
         return new
     for _ in range(SEARCH_STEPS):
@@ -143,10 +145,10 @@ def _search(old: Iterate, du: Floats, dp: Floats) -> Iterate:
             break
         factor, before = (needed / rise) ** (1 / power), rise
         t *= factor
-        resistance = equations.resistance(old.u + t * du)
+        resistance = equations.resistance(u := old.u + t * du)
         rise = (resistance - old.resistance) @ du
         power = max(math.log(rise / before) / math.log(factor), 0.5) if rise > 0 else 1
-    return new if t == 1 else Iterate(equations, old.u + t * du, new.p, resistance)
+    return new if t == 1 else Iterate(equations, u, new.p, resistance)
 
 
 def _typical_speed(equations: Equations) -> float:

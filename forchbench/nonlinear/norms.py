@@ -47,7 +47,10 @@ class Norms:
     def plain(self, u: Coefficient, div_u: Coefficient, p: Coefficient) -> tuple[float, float]:
         """‖u‖_Lʳ + ‖div u‖_L², and ‖p‖_L²."""
         r = self._flow.r
-        power, divergence, pressure = self._integrals(Norm(as_cf(u)) ** r, as_cf(div_u) ** 2, as_cf(p) ** 2)
+        whole = int(r) if r == int(r) else r  # NGSolve then multiplies, which is faster than a power
+        power, divergence, pressure = self._integrals(
+            Norm(as_cf(u)) ** whole, as_cf(div_u) ** 2, as_cf(p) ** 2
+        )
         return power ** (1 / r) + divergence**0.5, pressure**0.5
 
     def weighted_velocity(self, u: Coefficient, div_u: Coefficient) -> tuple[float, float, float]:
