@@ -52,22 +52,21 @@ def split(matrix: Any, upper: bool, diagonal: Any, triangle: Any) -> None:
 def multiply_symmetric(
     first: int, last: int, backward: bool, zeros: Any, diagonal: Any, triangle: Any, x: Any, out: Any
 ) -> None:
-    """out = (D + T + Tᵀ) x within the part, in the direction in which T reaches only rows already done."""
-    starts, columns, entries = triangle
+    """out = (D + T + Tᵀ) x, in the direction in which T reaches only rows already done."""
+    (starts, columns, entries), (i, step, ahead) = triangle, _walk(first, last, backward, zeros)
     one = _one(starts)
-    low, count = index(first), index(last - first)
-    for step in range(count):
-        i = low + (count - index(1) - step if backward else step)
+    for _ in range(first, last):
         own, k, end = _get(x, i, zeros), index(starts[i]), starts[i + index(1)]
         total = _add_product(zeros, diagonal, i, own, 1.0)
+        _fetch(columns, entries, k + ahead, zeros, len(zeros) == 1)
         while k < end:
-            _fetch(columns, entries, k, zeros, backward)
+            _fetch(columns, entries, k + ahead, zeros, len(zeros) > 1)
             j = index(columns[k])
-            if j - low < count:
-                total = _add_product(total, entries, k, _get(x, j, zeros), 1.0)
-                _put(out, j, _add_product(_get(out, j, zeros), entries, k, own, 1.0, True))
+            total = _add_product(total, entries, k, _get(x, j, zeros), 1.0)
+            _put(out, j, _add_product(_get(out, j, zeros), entries, k, own, 1.0, True))
             k += one
         _put(out, i, total)
+        i += step
 
 
 @compiled
@@ -82,30 +81,40 @@ def relax(
     x: Any,
     rest: Any,
     sign: float,
+    reads: bool,
+    hands_on: bool,
 ) -> None:
-    """Block Gauss–Seidel within the part: xᵢ = Dᵢ⁻¹(b + rest − T x)ᵢ, restᵢ *= sign, and rest −= xᵢTᵢ."""
-    starts, columns, entries = triangle
-    one = _one(starts)
-    low, count, width = index(first), index(last - first), index(len(zeros))
-    for step in range(count):
-        i = low + (count - index(1) - step if backward else step)
-        total, k, end = zeros, index(starts[i]), starts[i + index(1)]
+    """Block Gauss–Seidel: xᵢ = Dᵢ⁻¹(b + rest − T x)ᵢ, restᵢ *= sign, and rest −= xᵢTᵢ.
+
+    Unless it `reads`, T x counts as 0. Unless it `hands_on`, the last part is left out.
+    """
+    (starts, columns, entries), (i, step, ahead) = triangle, _walk(first, last, backward, zeros)
+    one, width = _one(starts), index(len(zeros))
+    for _ in range(first, last):
+        total, start, end = zeros, index(starts[i]), starts[i + index(1)]
         for a in range(width):
             total = with_item(total, a, b[i * width + a] + rest[i * width + a])
             rest[i * width + a] *= sign
-        while k < end:
-            _fetch(columns, entries, k, zeros, backward)
-            j = index(columns[k])
-            if j - low < count:
-                total = _add_product(total, entries, k, _get(x, j, zeros), -1.0)
+        _fetch(columns, entries, start + ahead, zeros, len(zeros) == 1)
+        k = start
+        while reads and k < end:
+            _fetch(columns, entries, k + ahead, zeros, len(zeros) > 1)
+            total = _add_product(total, entries, k, _get(x, index(columns[k]), zeros), -1.0)
             k += one
-        own, k = _add_product(zeros, inverses, i, total, 1.0), index(starts[i])
+        own, k = _add_product(zeros, inverses, i, total, 1.0), start
         _put(x, i, own)
-        while k < end:
+        while hands_on and k < end:
             j = index(columns[k])
-            if j - low < count:
-                _put(rest, j, _add_product(_get(rest, j, zeros), entries, k, own, -1.0, True))
+            _put(rest, j, _add_product(_get(rest, j, zeros), entries, k, own, -1.0, True))
             k += one
+        i += step
+
+
+@compiled
+def _walk(first: int, last: int, backward: bool, zeros: Any) -> Any:
+    """The first row, the step to the next, and the blocks to fetch ahead. Unsigned sums wrap round."""
+    step = -1 if backward else 1
+    return index(last - 1 if backward else first), index(step), index(step * AHEAD // len(zeros))
 
 
 @compiled
@@ -133,11 +142,12 @@ def _add_product(y: Any, blocks: Any, k: int, x: Any, sign: float, transposed: b
 
 
 @compiled
-def _fetch(columns: Any, entries: Any, k: int, zeros: Any, backward: bool) -> None:
-    ahead = np.int64(k) + (-AHEAD if backward else AHEAD) // len(zeros)
-    prefetch(columns, ahead)
-    for line in range(0, len(zeros) ** 2, 8):
-        prefetch(entries, ahead * len(zeros) ** 2 + line)
+def _fetch(columns: Any, entries: Any, k: int, zeros: Any, wanted: bool) -> None:
+    """Once a row is enough for single entries, but larger blocks each fill a cache line."""
+    if wanted:
+        prefetch(columns, k)
+        for line in range(0, len(zeros) ** 2, 8):
+            prefetch(entries, k * index(len(zeros) ** 2) + index(line))
 
 
 @compiled

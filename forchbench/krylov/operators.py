@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,8 @@ def as_operator(matrix: Any) -> Operator:
         return _from_ngsolve(matrix)
     if len(getattr(matrix, "shape", ())) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise TypeError(f"expected a square BaseMatrix, LinearOperator or Operator, got {matrix!r:.80}")
+    if getattr(matrix, "format", None) == "dia" and matrix.offsets.tolist() == [0]:
+        return Operator(matrix.shape[0], partial(np.multiply, matrix.diagonal()))
     # The copy keeps an operator that works in place away from the Krylov vectors.
     return Operator(matrix.shape[0], lambda x: np.array(matrix @ x.copy(), dtype=float).ravel())
 

@@ -1,5 +1,7 @@
 """Gauss–Seidel sweeps for a multigrid cycle: forward and backward in turn, and as many after as before."""
 
+from typing import Any
+
 import numpy as np
 
 from forchbench.krylov.dense import inverses
@@ -57,33 +59,32 @@ class CompiledSmoother:
 
     def before(self, b: Floats) -> tuple[Floats, Floats]:
         """The residual lasts until the next call."""
-        x = np.zeros(len(b)) if self._matrix.upper else np.empty(len(b))
-        unknowns, couplings = self._matrix.seam
+        x, seam = np.zeros(len(b)), self._matrix.seam
         self._smooth(x, b, range(self._sweeps))
-        self._rest[unknowns] -= couplings @ x[unknowns]
+        self._rest[seam] -= self._matrix.across @ x[seam]
         return x, self._rest
 
     def after(self, b: Floats, x: Floats) -> None:
-        unknowns, couplings = self._matrix.seam
-        self._smooth(x, b, range(self._sweeps, 2 * self._sweeps), -(couplings @ x[unknowns]))
+        self._smooth(x, b, range(self._sweeps, 2 * self._sweeps))
 
     def residual(self, b: Floats, x: Floats) -> Floats:
         image = self._matrix.times(x)
         return combine(1.0, b, -1.0, image, image)
 
-    def _smooth(self, x: Floats, b: Floats, turns: range, across: Floats | float = 0.0) -> None:
+    def _smooth(self, x: Floats, b: Floats, turns: range) -> None:
+        matrix = self._matrix
         for turn in turns:
             backward = turn % 2 == 1
-            if turn == 0 or backward != self._matrix.upper:
+            along = backward == matrix.upper
+            if turn == 0 or not along:
                 self._rest.fill(0)
-                self._rest[self._matrix.seam[0]] = across
-            self._sweep(x, b, backward)
+                self._rest[matrix.seam] = -(matrix.across @ x[matrix.seam])
+            reads, hands_on = along or turn > 0, not along or turn < 2 * self._sweeps - 1
+            self._sweep(backward, b, x, self._rest, -1.0 if along else 1.0, reads, hands_on)
 
-    def _sweep(self, x: Floats, b: Floats, backward: bool) -> None:
-        matrix, relax = self._matrix, loops().relax
-        arrays = matrix.zeros, self._inverses.reshape(-1), self._triangle, b, x, self._rest
-        sign = -1.0 if backward == matrix.upper else 1.0
-        in_threads(lambda part: relax(*part, backward, *arrays, sign), matrix.parts)
+    def _sweep(self, backward: bool, *arguments: Any) -> None:
+        matrix, relax = (self._matrix.zeros, self._inverses.reshape(-1), self._triangle), loops().relax
+        in_threads(lambda part: relax(*part, backward, *matrix, *arguments), self._matrix.parts)
 
 
 def smoother_of(

@@ -64,7 +64,7 @@ class Rows:
 
 
 def rows_in(matrix: Sparse, rows: slice) -> Sparse:
-    """Consecutive rows of a CSR matrix, or of a BSR matrix's blocks, without a copy."""
+    """Consecutive rows of a CSR matrix, or of a BSR matrix's blocks."""
     starts = matrix.indptr[rows.start : rows.stop + 1]
     entries, height = slice(starts[0], starts[-1]), getattr(matrix, "blocksize", [1])[0]
     arrays = matrix.data[entries], matrix.indices[entries], starts - starts[0]

@@ -1,28 +1,40 @@
 """A symmetric matrix kept as one triangle, which halves what a product or a sweep must read."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from forchbench.krylov.sparse import LEAST_ROWS, PRODUCT_PARTS, arrays_of, as_csr, loops, rows_in
-from forchbench.runtime.arrays import Floats, Ints, Sparse
+from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.parallel import in_batches, in_threads, parts
 
 
-@dataclass
 class Symmetric:
     """D + T + Tᵀ, in square blocks. T is the strict lower triangle, or if `upper`, the strict upper one.
 
-    If it is `shared`, each thread works on a part of the rows, and round-off depends on their number.
+    If it is `shared`, each thread works on a part of the rows, and round-off depends on their number. The
+    blocks that couple two parts then move out of the given triangle: `across` holds them, for the unknowns
+    on the `seam`.
     """
 
-    diagonal: Floats  # indexed (block, row, column)
-    triangle: Sparse  # BSR
-    upper: bool = False
-    shared: bool = False
+    def __init__(self, diagonal: Floats, triangle: Sparse, upper: bool = False, shared: bool = False) -> None:
+        """`diagonal` is indexed (block, row, column), and `triangle` is BSR."""
+        self.diagonal, self.upper, self.shape = diagonal, upper, triangle.shape
+        self.nnz, self.zeros = diagonal.size + 2 * triangle.nnz, (0.0,) * diagonal.shape[1]
+        self.parts = parts(len(diagonal)) if shared else [(0, len(diagonal))]
+        starts, columns, found, width = triangle.indptr, triangle.indices.copy(), [], len(self.zeros)
+        for first, last in self.parts:
+            own = columns[starts[first] : starts[last]]
+            found.append(starts[first] + np.flatnonzero(own >= last if upper else own < first))
+        crossing = np.concatenate(found)
+        rows = np.searchsorted(starts, crossing.astype(starts.dtype), "right") - 1
+        blocks, numbers = np.unique([rows, columns[crossing]], return_inverse=True)
+        self.seam, (own, other) = (width * blocks[:, None] + np.arange(width)).ravel(), numbers.reshape(2, -1)
+        arrays = triangle.data[crossing], other, np.searchsorted(own, np.arange(len(blocks) + 1))
+        half = sp.bsr_array(arrays, (len(self.seam),) * 2).tocsr()
+        triangle.data[crossing], columns[crossing] = 0, rows
+        self.across, self.triangle = half + half.T, sp.bsr_array((triangle.data, columns, starts), self.shape)
 
     @classmethod
     def of(cls, matrix: Sparse, upper: bool, shared: bool) -> Self:
@@ -33,21 +45,12 @@ class Symmetric:
         triangle = sp.bsr_array((entries[: starts[-1]], columns[: starts[-1]], starts), matrix.shape)
         return cls(diagonal[:, None, None], triangle, upper, shared)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.triangle.shape
-
-    @property
-    def nnz(self) -> int:
-        return self.diagonal.size + 2 * self.triangle.nnz
-
-    @property
-    def zeros(self) -> tuple[float, ...]:
-        return (0.0,) * self.diagonal.shape[1]
-
     def tocsr(self) -> Sparse:
-        triangle = self.triangle.tocsr()
-        return as_csr(triangle + triangle.T + _block_diagonal(self.diagonal).tocsr())
+        triangle, across = self.triangle.tocsr(), self.across.tocoo()
+        matrix = triangle + triangle.T + _block_diagonal(self.diagonal).tocsr()
+        if across.nnz:
+            matrix += sp.csr_array((across.data, (self.seam[across.row], self.seam[across.col])), self.shape)
+        return as_csr(matrix)
 
     def galerkin(self, embedding: Sparse) -> Sparse:
         """EᵀAE."""
@@ -61,36 +64,18 @@ class Symmetric:
 
         count = len(self.diagonal)
         halves = in_batches(half, count, max(-(-count // (PRODUCT_PARTS * width)), LEAST_ROWS))
+        halves.append(((edge := embedding[self.seam]).T @ (self.across / 2) @ edge).tocoo())
         entries, *places = map(
             np.concatenate, zip(*((part.data, *part.coords) for part in halves), strict=True)
         )
         total = sp.csr_array((entries, tuple(places)), halves[0].shape)
         return total + total.T
 
-    @cached_property
-    def parts(self) -> list[tuple[int, int]]:
-        return parts(len(self.diagonal)) if self.shared else [(0, len(self.diagonal))]
-
-    @cached_property
-    def seam(self) -> tuple[Ints, Sparse]:
-        """The unknowns that are coupled to another part, and those couplings, which the loops leave out."""
-        starts, columns, found = self.triangle.indptr, self.triangle.indices, []
-        for first, last in self.parts:
-            own = columns[starts[first] : starts[last]]
-            found.append(starts[first] + np.flatnonzero(own >= last if self.upper else own < first))
-        crossing, width = np.concatenate(found), len(self.zeros)
-        ends = [np.searchsorted(starts, crossing, "right") - 1, columns[crossing]]
-        blocks, numbers = np.unique(np.concatenate(ends), return_inverse=True)
-        unknowns, (rows, others) = (width * blocks[:, None] + np.arange(width)).ravel(), np.split(numbers, 2)
-        arrays = self.triangle.data[crossing], others, np.searchsorted(rows, np.arange(len(blocks) + 1))
-        half = sp.bsr_array(arrays, (len(unknowns),) * 2).tocsr()
-        return unknowns, half + half.T
-
     def times(self, x: Floats) -> Floats:
-        out, (unknowns, couplings), multiply = np.empty(len(x)), self.seam, loops().multiply_symmetric
+        out, multiply = np.empty(len(x)), loops().multiply_symmetric
         matrix = self.upper, self.zeros, self.diagonal.reshape(-1), arrays_of(self.triangle)
         in_threads(lambda part: multiply(*part, *matrix, x, out), self.parts)
-        out[unknowns] += couplings @ x[unknowns]
+        out[self.seam] += self.across @ x[self.seam]
         return out
 
 

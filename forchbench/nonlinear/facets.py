@@ -60,8 +60,7 @@ class FacetSystem:
             self.slots[:, batch], columns[slots] = np.vstack([slots, total + sides]), rows[g, batch]
 
         each(number)
-        arrays = self.blocks[:total], columns[:total].copy(), starts[:-2:2].copy()
-        self._triangle = sp.bsr_array(arrays, (size * self.width,) * 2)
+        self._pattern = columns[:total].copy(), starts[:-2:2].copy()
 
     def _signs(self, batch: slice) -> Floats:
         signs = self.outward[:, None] * self.equations.orientation[batch] * (self.rows[:, batch] < self.size)
@@ -94,8 +93,8 @@ class FacetSystem:
 
     def matrix(self) -> Symmetric:
         """Once all cells have stored theirs."""
-        sides = self.blocks[len(self._triangle.indices) : -2]
+        sides = self.blocks[(count := len(self._pattern[0])) : -2]
         diagonal = sides[::2] + sides[1::2]
         diagonal[self.anchors, 0, 0] *= 2
-        self._triangle.data = self.blocks[: len(self._triangle.indices)]  # SciPy may have copied it
-        return Symmetric(diagonal, self._triangle, shared=True)
+        triangle = sp.bsr_array((self.blocks[:count], *self._pattern), (self.size * self.width,) * 2)
+        return Symmetric(diagonal, triangle, shared=True)

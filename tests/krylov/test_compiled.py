@@ -41,7 +41,8 @@ def test_products_agree_with_scipy(compiled):
 
 @given(seed=st.integers(0, 99), count=st.integers(1, 40), width=st.integers(1, 3), cores=st.integers(1, 4))
 def test_one_triangle_stands_for_the_matrix_and_its_sweeps(compiled, seed, count, width, cores):
-    dense, matrix = random_blocks(seed, count, width)
+    with threads(cores):
+        dense, matrix = random_blocks(seed, count, width)
     b, x = np.random.default_rng(seed).standard_normal((2, len(dense)))
     E = sp.random_array((len(dense), 5), density=0.5, format="csr", rng=seed)
     with threads(cores):
