@@ -46,7 +46,7 @@ class Prepared:
 
 
 class Measurer:
-    """Each cell runs on one core, so that timings compare. Only Lanczos makes use of a spare one."""
+    """Set-up and solve run on one core, so that timings compare. Assembly and Lanczos may use a spare one."""
 
     def __init__(
         self, job: Job, spare_core: bool = False, inspect: Callable[..., Any] = lambda *_: None
@@ -166,7 +166,8 @@ class Measurer:
             solution = _state(spaces)
             w, p = solution.velocity, solution.pressure
         linearisation = TangentParts(spaces, w)
-        loads = linearisation.manufactured_loads(p)
+        with borrowed_threads(1 + self._spare_core):
+            loads = linearisation.manufactured_loads(p)
         return Prepared(key, linearisation, loads, flow.state is not None, perf_counter() - start)
 
 
