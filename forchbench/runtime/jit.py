@@ -1,13 +1,27 @@
-"""Compiling loops with Numba. Loading it takes half a second, so only large problems import this."""
+"""Compiling loops with Numba. Loading it takes a quarter of a second, so only large problems import this."""
 
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import intrinsic
 
 with_item: Any = tuple_setitem  # with_item(values, k, value) is the tuple with its k-th value replaced
+
+
+class _QuickCache(FunctionCache):
+    """Before it reads machine code, Numba loads all of its compiler, which doubles the wait. Code that
+    allocates nothing has no use for it."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh = lambda: None
+        try:
+            return super().load_overload(sig, target_context)
+        finally:
+            del target_context.refresh
 
 
 def compiled(function: Any) -> Any:
@@ -17,10 +31,10 @@ def compiled(function: Any) -> Any:
     """
     options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
     options |= {"_nrt": False, "forceinline": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
+        dispatcher._cache = _QuickCache(function)
+    return dispatcher
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
