@@ -55,6 +55,10 @@ class CellEquations(Equations):
         self._compiled: Any = None
         if is_large(self.cell_dofs.size * len(self._basis)):
             self._compiled = import_module("forchbench.nonlinear.compiled")
+            if (
+                mesh.is_affine
+            ):  # nothing is then kept by point, and longer calls contend less for Python's lock
+                self._batch = max(self._batch, 4 * IN_CACHE // len(self._basis) ** 2)
         self._barriers = None
         if (barriers := self.flow.barriers()) is not None:
             areas = mesh.measures(mesh.cells[:, mesh.shape.facets].reshape(barriers.size, -1)).reshape(

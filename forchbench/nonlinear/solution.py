@@ -1,7 +1,7 @@
 """Solving a flow, and what can be read from its solution."""
 
 import os
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -20,7 +20,7 @@ from forchbench.nonlinear.newton import newton
 from forchbench.nonlinear.steps import MixedSolver, StepSolver
 from forchbench.runtime.arrays import Floats
 from forchbench.runtime.errors import InputError
-from forchbench.runtime.parallel import batches, cores, threads
+from forchbench.runtime.parallel import BATCH, batches, cores, ngsolve_threads, threads
 
 LINEAR_SOLVERS = ("hybrid", "minres", "gmres", "direct")
 TOLERANCE, MAX_STEPS = 1e-10, 40
@@ -111,10 +111,10 @@ class Solution:
     @cached_property
     def _cell_speeds(self) -> Floats:
         mesh = self.flow.mesh
-        corners, speed = mesh.shape.corners, self.velocity.Norm()
-        return np.concatenate(
-            [sample(speed, mesh, corners, b).max(axis=(1, 2)) for b in batches(len(mesh.cells))]
-        )
+        corners, speed, cells = mesh.shape.corners, self.velocity.Norm().Compile(), len(mesh.cells)
+        with ngsolve_threads(cells):
+            speeds = (sample(speed, mesh, corners, batch)[..., 0] for batch in batches(cells, 4 * BATCH))
+            return np.concatenate([reduce(np.maximum, at_corners.T) for at_corners in speeds])
 
     def _at_centres(self, value: Any) -> Floats:
         return sample(value, self.flow.mesh, self.flow.mesh.shape.centre)[:, 0]
