@@ -17,6 +17,9 @@ from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.parallel import BATCH, in_batches
 
 ITERATIVE_FROM = {2: 400_000, 3: 6_000}  # multipliers, by dimension
+# A full correction from the hats would put its eigenvalues at the very top of the spectrum. This spares
+# a quarter of the iterations where the rock is smooth, and costs a twentieth where it is rough.
+HAT_DAMPING = 0.5
 LUMPED = 1.5  # a box's resistance from its centre to a facet, over that facet's diagonal entry
 
 
@@ -63,7 +66,7 @@ class FacetSolver:
         if self._coarse is None:
             embedding, compiled = as_csr(embed(self._system)), self._compiled
             solver = amg(self._symmetric.galerkin(embedding), rough=light, light=light, compiled=compiled)
-            self._coarse = Subspace(embedding, solver, compiled)
+            self._coarse = Subspace(embedding, HAT_DAMPING * solver if light else solver, compiled)
         return cycle(smoother_of(self._matrix, 1, self._compiled, True), [self._coarse])
 
     def _hats(self) -> Apply:
