@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from ngsolve import BND, Integrate, Norm
 
 from forchbench.flow.assembly import grid_function
@@ -73,7 +74,7 @@ class Equations:
 
     @cached_property
     def absolute_B(self) -> Sparse:
-        return abs(self.B)
+        return sp.csr_array((abs(self.B.data), self.B.indices, self.B.indptr), self.B.shape)
 
     @cached_property
     def pull(self) -> float:

@@ -102,6 +102,10 @@ class CellEquations(Equations):
                 sources[batch] = values[-1].T @ (reference.pressure * reference.weights).T
         return self.gather(loads), spaces.from_cells(sources * abs(mesh.determinants)[:, None])
 
+    @cached_property
+    def pull(self) -> float:
+        return 2 * float(abs(self.spaces.reference.B).sum(axis=0).max())  # no DoF has more than two cells
+
     def each(self, work: Callable[[slice], Any]) -> list[Any]:
         return in_batches(work, self.cells, self._batch)
 
