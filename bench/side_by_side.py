@@ -28,6 +28,8 @@ ROOT = Path(__file__).parents[1]
 ROUNDS = int(os.environ.get("ROUNDS", 3))
 RELEASE = "cca3810"  # the baseline among our own commits
 SYSTEM_PYTHON = "/usr/bin/python3"  # where Debian's python3-dolfinx lives
+SWITCHES = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "NUMBA_DEBUG_CACHE")
+COMPILING = ("building 'libffcx", "[cache] data saved")  # what FFCx and Numba print when they have compiled
 # How far two programs' answers may differ: relative, or for a count, absolute.
 AGREEMENT = {"cond": 2e-3, "velocity_error": 1e-3, "pressure_error": 1e-3, "permeability": 1e-5}
 
@@ -42,8 +44,8 @@ class Program:
     answers: list[dict[str, Any]] = field(default_factory=list)
 
     def run(self) -> None:
-        """One timed run. One that had to compile its forms is a warm-up, and is run again."""
-        environment = {**os.environ, "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+        """One timed run. One that had to compile its forms or loops is a warm-up, and is run again."""
+        environment = os.environ | dict.fromkeys(SWITCHES, "1")
         environment |= {"OMP_NUM_THREADS": "1"} if self.command[0] == "mpirun" else {}
         with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
             command = [word.replace("{out}", folder) for word in self.command]
@@ -63,7 +65,7 @@ class Program:
             text = output.read()
             if status:
                 sys.exit(f"{self.name} failed:\n{text}")
-            if "building 'libffcx" in text:
+            if any(sign in text for sign in COMPILING):
                 return self.run()
             self.seconds.append(seconds)
             if "{out}" in self.command:
