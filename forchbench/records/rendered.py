@@ -1,5 +1,6 @@
 """The files that we made from a folder's rows. Only those may be cleared away when the rows change."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 MANIFEST = ".rendered"
@@ -11,8 +12,12 @@ def rendered(folder: Path) -> list[Path]:
     return [path for name in names if (path := folder / Path(name).name).is_file()]
 
 
+def new_renderings(folder: Path, names: Sequence[str]) -> list[Path]:
+    """The paths to write to, now on the list."""
+    listed = {*names, *(path.name for path in rendered(folder))}
+    (folder / MANIFEST).write_text("\n".join(sorted(listed)), encoding="utf-8")
+    return [folder / name for name in names]
+
+
 def new_rendering(folder: Path, name: str) -> Path:
-    """The path to write to, now on the list."""
-    names = {name, *(path.name for path in rendered(folder))}
-    (folder / MANIFEST).write_text("\n".join(sorted(names)), encoding="utf-8")
-    return folder / name
+    return new_renderings(folder, [name])[0]

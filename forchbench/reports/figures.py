@@ -1,6 +1,6 @@
 """The look that all plots share: legible at one column's width and in grey, with typeset symbols."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from forchbench.records.axes import Axis
-from forchbench.records.rendered import new_rendering
+from forchbench.records.rendered import new_renderings
 from forchbench.reports import notation
+from forchbench.runtime.forks import in_two_processes
 
 COLUMN = 3.5  # inches
 STYLE: Any = {
@@ -83,9 +84,15 @@ def legend_below(figure: Figure, columns: int = 3) -> None:
     figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=columns)
 
 
-def save(figure: Figure, folder: Path, name: str) -> Path:
-    """As PNG, whose path is returned, and as PDF."""
-    figure.savefig(picture := new_rendering(folder, f"plot-{name}.png"), dpi=200)
-    figure.set_layout_engine("none")  # it is laid out now
-    figure.savefig(new_rendering(folder, f"plot-{name}.pdf"), metadata={"CreationDate": None})
-    return picture
+def save(figures: Iterable[tuple[str, Figure]], folder: Path) -> list[Path]:
+    """Each named figure as PNG, whose path is returned, and as PDF."""
+    named = {f"plot-{name}": figure for name, figure in figures}
+    paths = new_renderings(folder, [name + suffix for suffix in (".png", ".pdf") for name in named])
+
+    def draw(name: str) -> None:
+        named[name].savefig(folder / f"{name}.png", dpi=200)
+        named[name].set_layout_engine("none")  # it is laid out now
+        named[name].savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+
+    in_two_processes(draw, list(named))
+    return paths[: len(named)]

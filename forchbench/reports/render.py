@@ -71,7 +71,4 @@ def _write_plots(frame: Frame, folder: Path) -> list[Path]:
     from forchbench.reports.plots import sweep_plots
 
     with style():
-        return [
-            save(figure, folder, name)
-            for name, figure in (sweep_plots if "cond" in frame else convergence_plots)(frame)
-        ]
+        return save((sweep_plots if "cond" in frame else convergence_plots)(frame), folder)

@@ -66,5 +66,5 @@ def write_scorecard(card: Frame, exhibits: Sequence[Exhibit], folder: Path) -> N
         ]
         figures = [(e.name, along(e.name, layout, *layout.resolve(e.along) or [])) for e, layout in measured]
         figures += profile(pd.concat([e.rows for e in exhibits], ignore_index=True))
-        page.section("Plots", pictures=[save(figure, folder, name) for name, figure in figures])
+        page.section("Plots", pictures=save(figures, folder))
     page.write(folder, read_run(folder))

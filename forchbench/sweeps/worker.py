@@ -6,10 +6,8 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 import time
 import traceback
-import warnings
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection, Pipe
@@ -19,6 +17,7 @@ from typing import Any, NoReturn
 import psutil
 
 from forchbench.records.rows import Row
+from forchbench.runtime.forks import can_fork, fork
 from forchbench.runtime.parallel import THREAD_VARIABLES
 from forchbench.runtime.provenance import environment_digest
 from forchbench.sweeps.grid import Cell, Job
@@ -33,18 +32,13 @@ class Worker:
         self.alive, self._spare_core = True, spare_core
         self._timeout, self._ready, self._since = timeout, False, 0.0
         self._inherited = 0  # bytes that a forked child shares with its parent
-        # Forking spares the child a second of imports, but is safe only without other threads.
-        forks = isinstance(job, Job) and sys.platform == "linux" and threading.active_count() == 1
+        forks = isinstance(job, Job) and can_fork()  # which spares the child a second of imports
         self._process = (forks and self._fork(job)) or self._spawn(job)
 
     def _fork(self, job: Any) -> Any:
         import_module("forchbench.sweeps.measure")
-        sys.stdout.flush()
-        sys.stderr.flush()
         (self.connection, theirs), parent = Pipe(), psutil.Process()
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads: see below
-            pid = os.fork()
-        if pid == 0:
+        if (pid := fork()) == 0:
             self.connection.close()
             serve(theirs, parent.pid, job, self._spare_core)
         theirs.close()
