@@ -70,9 +70,9 @@ def _without_jumps(form: Any) -> Any:
 
 
 def to_scipy(matrix: Any) -> Sparse:
-    values, indices, starts = (np.array(array) for array in matrix.CSR())
+    values, indices, starts = (np.asarray(array) for array in matrix.CSR())
     index = np.int32 if len(values) < 2**31 else np.int64
-    return sp.csr_array((values, indices.astype(index), starts.astype(index)), shape=matrix.shape)
+    return sp.csr_array((values.copy(), indices.astype(index), starts.astype(index)), shape=matrix.shape)
 
 
 def submatrix(matrix: Sparse, rows: Mask, columns: Mask) -> Sparse:

@@ -20,7 +20,8 @@ RESTART = 100
 class SaddlePoint:
     def __init__(self, system: TangentSystem) -> None:
         self.spaces, self.A, self.B = system.parts.spaces, system.A, system.B
-        self.matrix = sp.block_array([[system.A, system.B.T.tocsr()], [system.B, None]], format="csr")
+        zero = sp.csr_array((self.B.shape[0],) * 2)  # with None, SciPy would sort all entries anew
+        self.matrix = sp.block_array([[self.A, self.B.T.tocsr()], [self.B, zero]], format="csr")
         self.apply, self.floats = product(self.matrix), self.spaces.flow.floats
 
     @cached_property

@@ -23,6 +23,7 @@ from forchbench.krylov.direct import SUPERNODAL_FROM, cholesky
 from forchbench.krylov.multigrid import amg, corrected_smoother
 from forchbench.krylov.operators import Operator, as_operator
 from forchbench.krylov.patches import patch_cycle
+from forchbench.krylov.sparse import weighted_sum
 from forchbench.runtime.arrays import Floats, Sparse
 from forchbench.runtime.errors import Declined
 
@@ -58,7 +59,8 @@ class TangentParts:
         spaces = self.spaces
         darcy, inertia = spaces.mass(self.darcy, barriers=True), spaces.mass(self.inertia)
         self.full_diagonal = darcy.diagonal() + inertia.diagonal()
-        darcy, inertia = (submatrix(A, spaces.free, spaces.free) for A in (darcy, inertia))
+        darcy = submatrix(darcy, spaces.free, spaces.free)  # one at a time, so that memory is used again
+        inertia = submatrix(inertia, spaces.free, spaces.free)
         return darcy, inertia, submatrix(spaces.B, spaces.free_pressure, spaces.free)
 
     def manufactured_loads(self, pressure: Coefficient) -> Floats:
@@ -116,7 +118,7 @@ class TangentSystem:
     @cached_property
     def A(self) -> Sparse:
         darcy, inertia, _ = self.parts.matrices
-        return darcy / self.kappa_scale + self.forchheimer_scale * inertia
+        return weighted_sum(1 / self.kappa_scale, darcy, self.forchheimer_scale, inertia)
 
     @cached_property
     def B(self) -> Sparse:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from forchbench.krylov.operators import Apply
 from forchbench.runtime.arrays import Floats, Sparse
-from forchbench.runtime.parallel import in_batches, in_parts
+from forchbench.runtime.parallel import batches, in_batches, in_parts
 
 COMPILED_FROM = 2_500_000  # entries: below this, loading Numba costs more than it saves
 PRODUCT_PARTS, LEAST_ROWS = 8, 3_000  # a product of matrices is made in parts, for threads and to save memory
@@ -61,6 +61,17 @@ class Rows:
         x, multiply = np.ascontiguousarray(x, float), loops().multiply
         in_parts(lambda *rows: multiply(*rows, self._arrays, x, adds, out), len(out))
         return out
+
+
+def weighted_sum(a: float, X: Sparse, b: float, Y: Sparse) -> Sparse:
+    """aX + bY. Two forms on one space have their entries in the same places, which spares a merge."""
+    if not (np.array_equal(X.indptr, Y.indptr) and np.array_equal(X.indices, Y.indices)):
+        return a * X + b * Y
+    total = a * X
+    for part in batches(X.nnz, 2**16):
+        total.data[part] += b * Y.data[part]
+    total.eliminate_zeros()
+    return total
 
 
 def rows_in(matrix: Sparse, rows: slice) -> Sparse:
