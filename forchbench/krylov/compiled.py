@@ -70,6 +70,18 @@ def multiply_symmetric(
 
 
 @compiled
+def find_depths(first: int, last: int, matrix: Any, depths: Any) -> None:
+    """For each of these rows, the longest chain of earlier ones among them that a sweep has to wait for."""
+    starts, columns, _ = matrix
+    for i in range(first, last):
+        for k in range(starts[i], starts[i + 1]):
+            j = np.int64(columns[k])
+            earlier, later = (j, i) if j < i else (i, j)
+            if first <= earlier < later < last and depths[later] <= depths[earlier]:
+                depths[later] = depths[earlier] + 1
+
+
+@compiled
 def relax(
     first: int,
     last: int,

@@ -1,12 +1,13 @@
 """Symmetric multigrid cycles: Gauss–Seidel smoothing around corrections from subspaces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from forchbench.krylov.direct import cholesky
 from forchbench.krylov.operators import Apply, Operator
+from forchbench.krylov.ordering import Order, in_old_numbers, interleaved, renumbered
 from forchbench.krylov.smoothers import smoother_of
 from forchbench.krylov.sparse import Rows, as_csr, chain_product, is_large
 from forchbench.runtime.arrays import Floats, Sparse
@@ -66,16 +67,21 @@ def amg(matrix: Sparse, *, rough: bool = False, light: bool = False, compiled: b
     matrix.data[abs(matrix.data) < sizes] = 0
     matrix.eliminate_zeros()
     compiled, levels = compiled or is_large(matrix.nnz), list[Any]()
+    # Renumbering pays over the hundreds of cycles that a condition number takes, and not in one solve.
+    find_order: Callable[[Sparse], Order] = interleaved if compiled and not rough else lambda _: None
+    order = finest = find_order(matrix)
     # PyAMG's own loops would multiply on one core, and spend more on checks than on smoothing.
     while matrix.shape[0] > COARSEST and len(levels) < MOST_LEVELS:
         if (P := _interpolation(matrix, light)) is None:
             break
-        levels.append((smoother_of(matrix, 1 if rough else 2, compiled, rough), P, R := as_csr(P.T)))
-        matrix = chain_product(R, matrix, P)
-    solver = cholesky(matrix)
+        smoother = smoother_of(renumbered(matrix, order, order), 1 if rough else 2, compiled, rough)
+        matrix = chain_product(R := as_csr(P.T), matrix, P)
+        above, order = order, find_order(matrix)
+        levels.append((smoother, renumbered(P, above, order), renumbered(R, order, above)))
+    solver = cholesky(renumbered(matrix, order, order))
     for smoother, P, R in reversed(levels):
         solver = Operator(P.shape[0], cycle(smoother, [Subspace(P, solver, compiled, R)]))
-    return solver
+    return in_old_numbers(solver, finest)
 
 
 def _interpolation(matrix: Sparse, light: bool) -> Sparse | None:

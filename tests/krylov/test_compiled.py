@@ -1,5 +1,7 @@
 """The compiled loops against dense algebra and PyAMG, and CG against a direct solve."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pyamg
 import pytest
@@ -8,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyamg.gallery import poisson
 
-from forchbench.krylov import multigrid, vectors
+from forchbench.krylov import multigrid, ordering, vectors
 from forchbench.krylov.cg import cg
 from forchbench.krylov.direct import cholesky
 from forchbench.krylov.smoothers import CompiledSmoother, Smoother, smoother_of
-from forchbench.krylov.sparse import Rows, as_csr, chain_product
+from forchbench.krylov.sparse import Rows, as_csr, chain_product, weighted_sum
 from forchbench.krylov.symmetric import Symmetric
 from forchbench.runtime.parallel import threads
 
@@ -70,6 +72,28 @@ def test_exact_sweeps_are_pyamgs(compiled, sweeps):
         ours.after(b, found := 1e60 * x)
         theirs.after(b, expected := 1e60 * x)
     assert np.linalg.norm(found - expected) < 1e-13 * np.linalg.norm(expected)
+
+
+@given(seed=st.integers(0, 99), size=st.integers(1, 60), window=st.integers(1, 70))
+def test_interleaving_keeps_the_order_of_coupled_rows(seed, size, window):
+    matrix = as_csr(sp.random_array((size, size), density=0.06, rng=seed))
+    with patch.object(ordering, "WINDOW", window):
+        order = ordering.interleaved(matrix)
+    assert sorted(order) == list(range(size))
+    found, dense = ordering.renumbered(matrix, order, order).toarray(), matrix.toarray()
+    assert np.array_equal(np.tril(found), np.tril(dense)[order][:, order])
+
+
+def test_interleaving_parts_the_neighbours_of_a_grid():
+    order = ordering.interleaved(A)
+    assert np.count_nonzero(ordering.renumbered(A, order, order).diagonal(1)) < 0.01 * A.diagonal(1).size
+
+
+@pytest.mark.parametrize("other", [abs(A), A @ A * 1e60], ids=["same places", "other places"])
+def test_a_weighted_sum_is_scipys_and_shares_nothing(other):
+    total = weighted_sum(0.3, A, 7.0, other)
+    assert (total != 0.3 * A + 7.0 * other).nnz == 0
+    assert not np.shares_memory(total.indices, A.indices)
 
 
 def test_a_matrix_that_is_not_symmetric_is_not_made_so(compiled):
