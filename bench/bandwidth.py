@@ -8,10 +8,11 @@ from unittest.mock import patch
 import numpy as np
 
 from forchbench import solve
+from forchbench.krylov.direct import to_ngsolve
 from forchbench.krylov.smoothers import CompiledSmoother
 from forchbench.krylov.symmetric import Symmetric
 from forchbench.nonlinear.facets import FacetSystem
-from forchbench.runtime.parallel import cores, in_parts, threads
+from forchbench.runtime.parallel import cores, in_parts, ngsolve_threads, threads
 from studies.example_1 import flow
 
 
@@ -35,7 +36,8 @@ def facet_matrix(n: int, degree: int) -> Symmetric:
 
 
 def report(name: str, work: Callable[[], object], traffic: int) -> None:
-    print(f"{name}: {traffic / min(repeat(work, number=1, repeat=15)) / 1e9:.0f} GB/s")
+    seconds = min(repeat(work, number=1, repeat=15))
+    print(f"{name}: {1e3 * seconds:.0f} ms, {traffic / seconds / 1e9:.0f} GB/s")
 
 
 def report_limit() -> None:
@@ -57,8 +59,22 @@ def report_loops(matrix: Symmetric, name: str) -> None:
     report(f"{name}, a sweep", lambda: smoother.after(b, x), stored + 6 * x.nbytes)
 
 
+def report_ngsolve(matrix: Symmetric, name: str) -> None:
+    """Its own threaded product, and its coloured Gauss–Seidel, on the whole matrix."""
+    theirs, size = to_ngsolve(matrix.tocsr()), matrix.shape[0]
+    x, b, stored = theirs.CreateRowVector(), theirs.CreateColVector(), 12 * theirs.nze + 8 * size
+    x[:], b[:] = 1, 1
+    with ngsolve_threads(size):
+        report(f"{name}, NGSolve's product", lambda: theirs.Mult(x, b), stored + 24 * size)
+        smoother = theirs.CreateBlockSmoother(np.arange(size).reshape(-1, len(matrix.zeros)).tolist())
+        traffic = stored + matrix.diagonal.nbytes + 24 * size
+        report(f"{name}, NGSolve's sweep", lambda: smoother.Smooth(x, b), traffic)
+
+
 if __name__ == "__main__":
     with threads(cores()):
         report_limit()
         for n, degree in ((64, 0), (40, 1)):
-            report_loops(facet_matrix(n, degree), f"Example 1, n = {n}, k = {degree}")
+            matrix, name = facet_matrix(n, degree), f"Example 1, n = {n}, k = {degree}"
+            report_loops(matrix, name)
+            report_ngsolve(matrix, name)
