@@ -8,7 +8,7 @@ from forchbench.runtime.limits import free_memory
 GB = 1e9
 INTERPRETER = 0.15 * GB
 # Bytes for each entry of a cell's matrix, and for each entry of a sparse factor.
-WEIGHTS = {"hybrid": (42, 0), "multigrid": (80, 0), "cholesky": (100, 24), "direct": (160, 120)}
+WEIGHTS = {"hybrid": (28, 0), "multigrid": (80, 0), "cholesky": (100, 24), "direct": (160, 120)}
 
 
 def estimate(dim: int, cells: int, degree: int, method: str) -> float:
