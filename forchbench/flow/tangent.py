@@ -61,7 +61,7 @@ class TangentParts:
         self.full_diagonal = darcy.diagonal() + inertia.diagonal()
         darcy = submatrix(darcy, spaces.free, spaces.free)  # one at a time, so that memory is used again
         inertia = submatrix(inertia, spaces.free, spaces.free)
-        return darcy, inertia, submatrix(spaces.B, spaces.free_pressure, spaces.free)
+        return _settled(darcy, inertia, submatrix(spaces.B, spaces.free_pressure, spaces.free))
 
     def manufactured_loads(self, pressure: Coefficient) -> Floats:
         """Rows b₁, b₂, b₃ such that (w, p) solves the linear problem with b = b₁/κ + F·b₂ + b₃."""
@@ -89,7 +89,15 @@ class CoarseParts(TangentParts):
     @cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         (darcy, inertia, B), (E, G) = self._fine, self.prolongation
-        return E.T.tocsr() @ darcy @ E, E.T.tocsr() @ inertia @ E, G.T.tocsr() @ B @ E
+        return _settled(E.T.tocsr() @ darcy @ E, E.T.tocsr() @ inertia @ E, G.T.tocsr() @ B @ E)
+
+
+def _settled(darcy: Sparse, inertia: Sparse, B: Sparse) -> tuple[Sparse, Sparse, Sparse]:
+    """SciPy sorts a matrix in place when it sees fit, and a row's last digits would then depend on whether an
+    earlier cell had made it do so."""
+    for matrix in (darcy, inertia, B):
+        matrix.sum_duplicates()
+    return darcy, inertia, B
 
 
 def _patches(system: TangentSystem) -> Any:
