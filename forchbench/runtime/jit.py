@@ -1,6 +1,7 @@
 """Compiling loops with Numba. Loading it takes a quarter of a second, so only large problems import this."""
 
 from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
@@ -9,6 +10,7 @@ from numba.core.caching import FunctionCache
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import intrinsic
 
+UNUSABLE = (OSError, EOFError, UnpicklingError)  # a full disk or a damaged cache costs only a compilation
 with_item: Any = tuple_setitem  # with_item(values, k, value) is the tuple with its k-th value replaced
 
 
@@ -20,8 +22,14 @@ class _QuickCache(FunctionCache):
         target_context.refresh = lambda: None
         try:
             return super().load_overload(sig, target_context)
+        except UNUSABLE:
+            return None
         finally:
             del target_context.refresh
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(*UNUSABLE):
+            super().save_overload(sig, data)
 
 
 def compiled(function: Any) -> Any:
