@@ -128,9 +128,7 @@ def disagreement(ours: Program, theirs: Program) -> str | None:
 def time_in_turn(programs: Sequence[Program]) -> None:
     for _ in range(ROUNDS):
         for program in programs:
-            # A program that takes minutes varies little, and is timed once.
-            if sum(program.seconds[:1]) < 100:
-                program.run()
+            program.run()
 
 
 def figures(program: Program) -> list[str]:
