@@ -12,12 +12,13 @@ def rendered(folder: Path) -> list[Path]:
     return [path for name in names if (path := folder / Path(name).name).is_file()]
 
 
-def new_renderings(folder: Path, names: Sequence[str]) -> list[Path]:
-    """The paths to write to, now on the list."""
+def record_renderings(folder: Path, names: Sequence[str]) -> None:
+    """Put them on the list. The next call drops any that have not been written by then."""
     listed = {*names, *(path.name for path in rendered(folder))}
     (folder / MANIFEST).write_text("\n".join(sorted(listed)), encoding="utf-8")
-    return [folder / name for name in names]
 
 
 def new_rendering(folder: Path, name: str) -> Path:
-    return new_renderings(folder, [name])[0]
+    """The path to write to, now on the list."""
+    record_renderings(folder, [name])
+    return folder / name

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from forchbench.records.axes import Axis
-from forchbench.records.rendered import new_renderings
+from forchbench.records.rendered import record_renderings
 from forchbench.reports import notation
 from forchbench.runtime.forks import in_two_processes
 
@@ -86,13 +86,13 @@ def legend_below(figure: Figure, columns: int = 3) -> None:
 
 def save(figures: Iterable[tuple[str, Figure]], folder: Path) -> list[Path]:
     """Each named figure as PNG, whose path is returned, and as PDF."""
-    named = {f"plot-{name}": figure for name, figure in figures}
-    paths = new_renderings(folder, [name + suffix for suffix in (".png", ".pdf") for name in named])
+    files = [(figure, f"plot-{name}.png", f"plot-{name}.pdf") for name, figure in figures]
+    record_renderings(folder, [name for _, *names in files for name in names])
 
-    def draw(name: str) -> None:
-        named[name].savefig(folder / f"{name}.png", dpi=200)
-        named[name].set_layout_engine("none")  # it is laid out now
-        named[name].savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    def draw(figure: Figure, png: str, pdf: str) -> None:
+        figure.savefig(folder / png, dpi=200)
+        figure.set_layout_engine("none")  # it is laid out now
+        figure.savefig(folder / pdf, metadata={"CreationDate": None})
 
-    in_two_processes(draw, list(named))
-    return paths[: len(named)]
+    in_two_processes(lambda file: draw(*file), files)
+    return [folder / png for _, png, _ in files]
