@@ -56,6 +56,18 @@ def test_a_row_does_not_depend_on_what_ran_before():
     assert last["reused_seconds"][0] < last["assembly_seconds"][0] + last["setup_seconds"][0]
 
 
+@pytest.mark.parametrize("discretisation", ["rt", "primal-mixed"])
+def test_a_spare_core_changes_no_digit(monkeypatch, discretisation):
+    def row(cores):
+        monkeypatch.setattr("forchbench.sweeps.executors.cores", lambda: cores)
+        cell = {"kappa": 0.3, "forchheimer": 20, "r": 3, "n": 40}  # enough cells for NGSolve's threads
+        return forchbench.sweep(preconditioner="schur-amg", discretisation=discretisation, jobs=0, **cell)
+
+    alone = row(1)
+    assert alone["cond"].notna().all()
+    pd.testing.assert_frame_equal(numbers_only(row(2)), numbers_only(alone), check_exact=True)
+
+
 def test_only_missing_failed_or_changed_cells_are_computed(tmp_path, measured):
     def computed(**change):
         measured.clear()
