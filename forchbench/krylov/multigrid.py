@@ -67,7 +67,7 @@ def amg(matrix: Sparse, *, rough: bool = False, light: bool = False, compiled: b
     matrix.data[abs(matrix.data) < sizes] = 0
     matrix.eliminate_zeros()
     compiled, levels = compiled or is_large(matrix.nnz), list[Any]()
-    # Renumbering pays over the hundreds of cycles that a condition number takes, and not in one solve.
+    # Renumbering pays only over hundreds of cycles, and a rough one is applied a few dozen times.
     find_order: Callable[[Sparse], Order] = interleaved if compiled and not rough else lambda _: None
     order = finest = find_order(matrix)
     # PyAMG's own loops would multiply on one core, and spend more on checks than on smoothing.
